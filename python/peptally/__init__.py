@@ -1,0 +1,1 @@
+"""Proteomics quantification, from spectra to protein abundances."""

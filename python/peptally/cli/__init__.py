@@ -1,0 +1,1 @@
+"""The native and the OpenMS-style commands."""

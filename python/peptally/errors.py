@@ -1,0 +1,46 @@
+"""Errors that a user can mend. Anything else that is raised is a bug of ours."""
+
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+from os import PathLike
+
+_PROBLEMS_SHOWN = 20
+
+
+class PeptallyError(Exception):
+    """A mistake in the input or the settings. The message says what to do about it."""
+
+
+class InputError(PeptallyError):
+    """A file cannot be read, or does not fit the other files."""
+
+
+class SettingsError(PeptallyError):
+    """A setting is unknown, out of range, or contradicts another."""
+
+
+class EmptyResultError(PeptallyError):
+    """Nothing is left to report. The message names the step that lost the rows."""
+
+
+class OutputError(PeptallyError):
+    """A result cannot be written."""
+
+
+def file_error(path: str | PathLike[str], problems: str | Sequence[str]) -> InputError:
+    """One error for everything that is wrong with a file."""
+    if isinstance(problems, str):
+        problems = [problems]
+    if len(problems) == 1:
+        return InputError(f"{path}: {problems[0]}")
+    lines = [f"  - {problem}" for problem in problems[:_PROBLEMS_SHOWN]]
+    if len(problems) > _PROBLEMS_SHOWN:
+        lines.append(f"  ... and {len(problems) - _PROBLEMS_SHOWN} more")
+    return InputError("\n".join([f"{path} has {len(problems)} problems:", *lines]))
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """A sentence to append to a message, or nothing when no choice is close to `word`."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    close = get_close_matches(word.casefold(), by_folded, n=1)
+    return f" Did you mean '{by_folded[close[0]]}'?" if close else ""

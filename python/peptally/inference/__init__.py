@@ -1,0 +1,1 @@
+"""From scored peptides to protein groups and false discovery rates."""

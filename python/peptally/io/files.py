@@ -1,0 +1,69 @@
+"""Opening inputs, gzipped or not, and writing outputs whole or not at all."""
+
+import os
+import re
+import uuid
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO, cast
+
+from isal import igzip, isal_zlib
+
+from peptally.errors import OutputError, file_error
+
+_GZIP_MAGIC = b"\x1f\x8b"
+_KNOWN_EXTENSIONS = re.compile(
+    r"(\.(gz|mzml|mzxml|raw|wiff2?|d|mgf|idxml|pep\.xml|pepxml|mzid|mztab|pin|pout|txt|tsv|csv"
+    r"|parquet|consensusxml))+$",
+    re.IGNORECASE,
+)
+
+
+def run_name(path: str | os.PathLike[str]) -> str:
+    """A file's name without folder and known extensions. Windows paths are understood too."""
+    name = re.split(r"[/\\]", os.fspath(path).rstrip("/\\"))[-1]
+    return _KNOWN_EXTENSIONS.sub("", name)
+
+
+@contextmanager
+def open_input(path: Path) -> Iterator[BinaryIO]:
+    """The file's bytes, inflated if it is gzipped. Failures to read become an `InputError`."""
+    try:
+        with path.open("rb") as raw:
+            if raw.peek(2)[:2] == _GZIP_MAGIC:
+                with igzip.IGzipFile(fileobj=raw) as inflated:
+                    yield cast(BinaryIO, inflated)
+            else:
+                yield raw
+    except FileNotFoundError:
+        raise file_error(path, "there is no such file. Check the path.") from None
+    except (EOFError, igzip.BadGzipFile, isal_zlib.error, zlib.error) as error:
+        raise file_error(
+            path, f"the gzip stream is cut off or damaged ({error}). Copy the file again."
+        ) from None
+    except OSError as error:
+        raise file_error(path, f"cannot be read: {error.strerror or error}.") from None
+
+
+def read_head(path: Path, size: int = 1 << 16) -> bytes:
+    """The first bytes of the (inflated) file, by which its format is recognised."""
+    with open_input(path) as stream:
+        return stream.read(size)
+
+
+@contextmanager
+def atomic_output(path: Path) -> Iterator[Path]:
+    """A scratch path to write to, which takes the place of `path` if the block succeeds."""
+    scratch = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part")
+    try:
+        yield scratch
+        scratch.replace(path)
+    except OSError as error:
+        raise OutputError(
+            f"{path} cannot be written: {error.strerror or error}. "
+            "Check that its folder exists, is writable and has room."
+        ) from None
+    finally:
+        scratch.unlink(missing_ok=True)

@@ -1,0 +1,1 @@
+"""Reporter ions of TMT and iTRAQ: detection, extraction, purity and correction."""

@@ -1,0 +1,89 @@
+"""What a job has to tell: findings, warnings, row counts, timings and progress.
+
+Any layer may write here. Findings and warnings go to the `peptally` logger; inside `recording()`
+they are also kept, for `run.json`.
+"""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+logger = logging.getLogger("peptally")
+
+ProgressListener = Callable[[str, float], None]
+
+
+@dataclass
+class Journal:
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    counts: dict[str, int] = field(default_factory=dict)
+    seconds: dict[str, float] = field(default_factory=dict)
+
+
+_journal: ContextVar[Journal | None] = ContextVar("journal", default=None)
+_listener: ContextVar[ProgressListener | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def recording() -> Iterator[Journal]:
+    """Keep what is said inside the block."""
+    journal = Journal()
+    token = _journal.set(journal)
+    try:
+        yield journal
+    finally:
+        _journal.reset(token)
+
+
+@contextmanager
+def showing_progress(listener: ProgressListener) -> Iterator[None]:
+    """Pass each `progress` call inside the block to `listener`."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def _current() -> Journal:
+    return _journal.get() or Journal()
+
+
+def _say(level: int, said: list[str], message: str) -> None:
+    if message not in said:
+        said.append(message)
+        logger.log(level, "%s", message)
+
+
+def note(message: str) -> None:
+    """State something that was detected or decided."""
+    _say(logging.INFO, _current().notes, message)
+
+
+def warn(message: str) -> None:
+    """State something that may spoil the result, with its likely cause and what to do."""
+    _say(logging.WARNING, _current().warnings, message)
+
+
+def count(step: str, rows: int) -> None:
+    """Add to the number of rows that came out of `step`."""
+    counts = _current().counts
+    counts[step] = counts.get(step, 0) + rows
+
+
+def progress(task: str, share_done: float) -> None:
+    if listener := _listener.get():
+        listener(task, share_done)
+
+
+@contextmanager
+def timed(step: str) -> Iterator[None]:
+    """Add the block's wall time to that of `step`."""
+    start = time.perf_counter()
+    yield
+    seconds = _current().seconds
+    seconds[step] = seconds.get(step, 0.0) + time.perf_counter() - start

@@ -1,0 +1,1 @@
+"""Plain data, and the schemas of the tables that pass between steps."""

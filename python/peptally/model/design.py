@@ -1,0 +1,39 @@
+"""Which sample sits in which run and channel."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+ROLES = ("sample", "control", "bridge", "empty")
+
+DESIGN_SCHEMA = pl.Schema(
+    {
+        "line": pl.UInt32,  # where the row stands in its file, for messages
+        "file": pl.String,  # as written
+        "run": pl.String,
+        "channel": pl.String,  # null for label-free runs
+        "sample": pl.String,  # null only for the role `empty`
+        "condition": pl.String,
+        "replicate": pl.String,
+        "block": pl.String,
+        "fraction": pl.String,
+        "plex": pl.String,
+        "role": pl.String,
+    }
+)
+
+
+@dataclass(frozen=True)
+class Design:
+    rows: pl.DataFrame
+    source: str = "the default design"
+
+    @property
+    def used(self) -> pl.DataFrame:
+        """The rows that hold a sample."""
+        return self.rows.filter(pl.col("role") != "empty")
+
+    @property
+    def samples(self) -> list[str]:
+        """Sample names in order of first appearance."""
+        return self.used["sample"].unique(maintain_order=True).to_list()

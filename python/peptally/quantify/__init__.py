@@ -1,0 +1,1 @@
+"""From ion abundances to peptide and protein abundances."""

@@ -1,0 +1,1 @@
+"""Whole jobs: the only layer that joins files and algorithms."""

@@ -1,0 +1,1 @@
+//! The hot loops of peptally: plain slices in, plain values out.
