@@ -1,0 +1,141 @@
+import polars as pl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pyteomics import mass
+
+from peptally.errors import InputError
+from peptally.model.masses import RESIDUE_MASSES
+from peptally.model.notation import to_proforma
+from peptally.model.peptidoform import Peptidoform, isobaric_tag_mass, peptide_masses
+from peptally.model.unimod import MODIFICATIONS
+
+DIALECTS = {
+    "[TMT6plex]-PEPM[Oxidation]K[TMT6plex]": [
+        ".(TMT6plex)PEPM(Oxidation)K(TMT6plex)",
+        "(TMT6plex)PEPM(Oxidation)K(TMT6plex).",
+        "(UniMod:737)PEPM(UniMod:35)K(unimod:737)",
+        "[UNIMOD:737]-PEPM[U:Oxidation]K[TMT10plex]",
+        "[+229.16293]-PEPM[+15.99]K[+229.163]",
+        "K.n[229.1629]PEPM[15.9949]K[229.1629].A",
+        "-.n[230]PEPM[147]K[357].-",
+        "n[230.1708]PEPM[147.0354]K[357.2579]",
+        "+229.163PEPM+15.995K+229.163",
+        "P[+229.2]EPM[+16]K[+229.2]",
+    ],
+    "[Acetyl]-AS[Phospho]M[Oxidation]K": [
+        "_(ac)AS(ph)M(ox)K_",
+        "_(Acetyl (Protein N-term))AS(Phospho (STY))M(Oxidation (M))K_",
+        "_[Acetyl (Protein N-term)]AS[Phospho (STY)]M[Oxidation (M)]K_",
+        "A[Acetyl (N-term)]S[Phospho (ST)]M[Oxidation (M)]K",
+        "A[+42.0]S[+80.0]M[+16.0]K",
+        "n[43]AS[167]M[147]K",
+    ],
+    "[Gln->pyro-Glu]-QLEDGR": [
+        "Q[111]LEDGR",
+        "Q(UniMod:28)LEDGR",
+        "_(gl)QLEDGR_",
+        "Q[-17.03]LEDGR",
+    ],
+    "[Glu->pyro-Glu]-ELK": ["E[111]LK", "[-18.0106]-ELK"],
+    "[Pyro-carbamidomethyl]-CAELK": ["C[143]AELK", "[-17.0265]-C[+57.0215]AELK"],
+    "PEK[Label:13C(6)15N(2)]": ["PEK(Label:13C(6)15N(2))", "PEK[+8.0142]", "PEK[136]", "PEK(Lys8)"],
+    "PEK-[Amidated]": ["PEK.(Amidated)", "PEK[-0.984]", "PEKc[16]", "_PEK_(am)"],
+    "[TMTpro]-AK[TMTpro]": ["[+304.2071]-AK[+304.207]", "n[305]AK[432]"],
+    "[iTRAQ8plex]-AK[iTRAQ8plex]": ["[+304.2054]-AK[+304.205]"],
+    "AK[Trimethyl]K[Acetyl]": ["AK[+42.05]K[+42.01]"],
+    "[TMT6plex]-K[TMT6plex]AR": ["K[+458.3259]AR", "[+229.1629]-K[+229.1629]AR"],
+    "[TMT6plex]-S[TMT6plex]AR": ["[+229.1629]-S[+229.1629]AR"],
+    "[Acetyl]-SAR": ["S[+42.0106]AR"],
+    "AK[Label:13C(6)][TMT6plex]": ["AK[+229.1629][+6.0201]"],
+    "[+123.4567]-AM[+15.9000]K": ["[+123.45671]-AM[+15.9000]K"],
+    "AC[My tag (C)]K[UNIMOD:9999]": ["AC(My tag (C))K(UniMod:9999)"],
+    "[Acetyl]-K[GG]-[Amidated]": [".(Acetyl)K(GG).(Amidated)"],
+    "PEPK": ["_PEPK_", "R.PEPK.A", "n[1.0078]PEPKc[17.0027]", " PEPK "],
+}
+
+
+def test_all_dialects_in_one_column_give_the_canonical_form():
+    pairs = [(one, canonical) for canonical, all_ in DIALECTS.items() for one in [canonical, *all_]]
+    written = [one for one, _ in pairs]
+    parsed = to_proforma(pl.Series(written))
+    assert list(zip(written, parsed["peptide"], strict=True)) == pairs
+    assert parsed["sequence"][0] == "PEPMK"
+
+
+def test_what_is_no_peptide_is_null():
+    parsed = to_proforma(pl.Series(["", None, "PEP[", "pep", "PE P", "[Acetyl]-", "AM[]K", "AK"]))
+    assert parsed["peptide"].to_list() == [None] * 7 + ["AK"]
+    with pytest.raises(InputError, match="not a peptide"):
+        Peptidoform.parse("PEP(")
+
+
+def test_a_format_can_say_what_unsigned_masses_are():
+    assert Peptidoform.parse("AK[205.8727]", "total").proforma == "AK[+77.7777]"
+    assert Peptidoform.parse("n[43]AK", "shift").proforma == "[Carbamyl]-AK"
+
+
+def test_table_equals_unimod(oms):
+    database = oms.ModificationsDB()
+    for known in MODIFICATIONS:
+        theirs = database.getModification(f"UniMod:{known.accession}")
+        assert theirs.getId() == known.name
+        assert theirs.getDiffMonoMass() == pytest.approx(known.mass, abs=1e-6)
+
+
+def test_residue_masses_equal_pyteomics():
+    assert pytest.approx(mass.std_aa_mass, abs=1e-6) == RESIDUE_MASSES
+
+
+@pytest.mark.parametrize("proforma", [one for one in DIALECTS if "My tag" not in one])
+def test_openms_reads_our_notations_to_the_same_mass(oms, proforma):
+    ours = Peptidoform.parse(proforma)
+    assert ours.proforma == proforma
+    for written in (ours.openms, ours.unimod):
+        theirs = oms.AASequence.fromString(written).getMonoWeight()
+        assert ours.mass() == pytest.approx(theirs, abs=2e-4)
+
+
+def test_positions():
+    built = Peptidoform.from_positions("AMK", [(4, "Amidated"), (2, 15.995), (0, 42.0), (3, 1e-9)])
+    assert built.proforma == "[Acetyl]-AM[Oxidation]K-[Amidated]"
+    assert built.modifications == ((0, "Acetyl"), (2, "Oxidation"), (4, "Amidated"))
+    with pytest.raises(InputError, match="no position 5"):
+        Peptidoform.from_positions("AMK", [(5, "Oxidation")])
+
+
+@st.composite
+def peptidoforms(draw):
+    sequence = draw(st.text("ACDEKMNQRSTY", min_size=1, max_size=8))
+    modifications = []
+    for position, site in enumerate(f"n{sequence}c"):
+        known = draw(st.none() | st.sampled_from([m for m in MODIFICATIONS if m.usual_at(site)]))
+        if known:
+            modifications.append((position, known))
+    return sequence, modifications
+
+
+@given(peptidoforms())
+def test_names_and_masses_survive_every_notation(drawn):
+    sequence, modifications = drawn
+    named = Peptidoform.from_positions(sequence, [(at, one.name) for at, one in modifications])
+    assert named.modifications == tuple((at, one.name) for at, one in modifications)
+    written = pl.Series([named.proforma, named.openms, named.unimod])
+    assert set(to_proforma(written)["peptide"]) == {named.proforma}
+    weighed = Peptidoform.from_positions(sequence, [(at, one.mass) for at, one in modifications])
+    assert weighed.mass() == pytest.approx(named.mass(), abs=1e-4)
+
+
+def test_unknown_names_are_listed_together_and_can_be_declared():
+    peptides = pl.Series(["AK[Foo]", "GK[Foo]", "AC[Bar]", None])
+    with pytest.raises(InputError, match=r"'Foo' \(in 2 peptides\), 'Bar' \(in 1 peptide\)"):
+        peptide_masses(peptides)
+    masses = peptide_masses(peptides, {"Foo": 10.0, "Bar": 1.0})
+    assert masses[0] == pytest.approx(mass.fast_mass("AK") + 10)
+    assert masses[3] is None
+
+
+def test_commonest_isobaric_tag():
+    peptides = pl.Series(["[TMTpro]-AR", "[TMTpro]-GR", "[TMT6plex]-K[TMT6plex]K[TMT6plex]"])
+    assert isobaric_tag_mass(peptides) == pytest.approx(304.207146)
+    assert isobaric_tag_mass(pl.Series(["AM[Oxidation]K"])) is None
