@@ -6,6 +6,9 @@ import polars as pl
 
 ROLES = ("sample", "control", "bridge", "empty")
 
+# The columns that stand beside the samples in the results.
+RESERVED_SAMPLE_NAMES = ("protein_group", "q_value", "peptide", "peptides")
+
 DESIGN_SCHEMA = pl.Schema(
     {
         "line": pl.UInt32,  # where the row stands in its file, for messages

@@ -1,0 +1,66 @@
+"""Numbers as people and spreadsheets write them."""
+
+from typing import Literal
+
+import polars as pl
+
+from peptally.io.cells import SPREADSHEET_ERRORS
+
+Mark = Literal[".", ","]
+
+MISSING_MARKERS = ("NA", "N/A", "N.A.", "NAN", "NULL", "NONE", "-", "--", "–", "—", ".")
+
+
+def is_missing(text: pl.Expr) -> pl.Expr:
+    return text.is_null() | text.str.to_uppercase().is_in([*MISSING_MARKERS, *SPREADSHEET_ERRORS])
+
+
+def decimal_marks(text: pl.Series) -> set[Mark]:
+    """The decimal marks of those cells that can be read in only one way."""
+    readings = _readings(text)
+    marks: tuple[tuple[Mark, Mark], ...] = ((".", ","), (",", "."))
+    return {
+        mark
+        for mark, other in marks
+        if (readings[mark].is_not_null() & readings[other].is_null()).any()
+    }
+
+
+def parse_numbers(text: pl.Series, marks_nearby: set[Mark]) -> pl.DataFrame:
+    """Each cell's `value`, and whether it is `bad` or `ambiguous`; in both cases it has no value.
+
+    `1,234` takes the decimal mark that the rest of its column uses, else that of `marks_nearby`.
+    `1.234` has a decimal point unless those say otherwise.
+    """
+    own = decimal_marks(text)
+    marks = own or marks_nearby
+    point, comma = pl.col("."), pl.col(",")
+    has_comma = pl.col("text").str.contains(",", literal=True)
+    if own == {","}:
+        undecided = comma
+    elif marks == {","}:
+        undecided = pl.when(has_comma).then(comma)
+    elif marks == {"."}:
+        undecided = point
+    else:
+        undecided = pl.when(~has_comma).then(point)
+    two_ways = (point != comma).fill_null(False)
+    return _readings(text).select(
+        value=pl.when(two_ways).then(undecided).otherwise(pl.coalesce(point, comma)),
+        bad=point.is_null() & comma.is_null() & ~is_missing(pl.col("text")),
+        ambiguous=two_ways & undecided.is_null(),
+    )
+
+
+def _readings(text: pl.Series) -> pl.DataFrame:
+    """The value of each cell with a decimal point, and with a decimal comma."""
+    plain = pl.col("text").str.replace_all("−", "-").str.replace_all("[\u00a0\u202f'’]", " ")
+    return text.to_frame("text").with_columns(_read(plain, ".", ","), _read(plain, ",", "."))
+
+
+def _read(text: pl.Expr, mark: Mark, grouping: Mark) -> pl.Expr:
+    whole = rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{grouping} ][0-9]{{3}})+)"
+    valid = text.str.contains(rf"^[+-]?{whole}(?:[{mark}][0-9]*)?(?:[eE][+-]?[0-9]+)?$")
+    digits = text.str.replace_all(f"[{grouping} ]", "").str.replace(mark, ".", literal=True)
+    value = digits.cast(pl.Float64, strict=False)
+    return pl.when(valid & value.is_finite()).then(value).alias(mark)

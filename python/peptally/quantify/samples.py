@@ -1,0 +1,112 @@
+"""Fitting a design to the runs and the kit at hand."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import polars as pl
+
+from peptally import journal
+from peptally.errors import did_you_mean, file_error
+from peptally.model.design import DESIGN_SCHEMA, Design
+from peptally.model.kits import Kit
+
+
+def default_design(runs: Sequence[str], channels: Sequence[str]) -> Design:
+    """Every run and channel is a sample; without channels, every run. Nothing is compared."""
+    labels: Sequence[str | None] = channels or [None]
+    rows = _rows(
+        pl.DataFrame(
+            [(run, label, str(plex)) for plex, run in enumerate(runs, 1) for label in labels],
+            schema=dict.fromkeys(("run", "channel", "plex"), pl.String),
+            orient="row",
+        )
+    )
+    sample = pl.concat_str("run", "channel", separator="_", ignore_nulls=True)
+    return Design(
+        rows.with_columns(file="run", sample=sample, replicate=sample, role=pl.lit("sample"))
+    )
+
+
+def check_runs(design: Design, runs: Sequence[str]) -> Design:
+    """The design's rows for `runs`, each of which must have some."""
+    listed = design.rows["run"].unique(maintain_order=True).to_list()
+    surplus = [run for run in listed if run not in runs]
+    if problems := [
+        f"there is no row for the run '{run}'.{did_you_mean(run, surplus)} "
+        "Add its rows, or leave the run out."
+        for run in runs
+        if run not in listed
+    ]:
+        problems[-1] += f" The design names {_some(listed)}."
+        raise file_error(design.source, problems)
+    if surplus:
+        journal.warn(
+            f"{design.source} has rows for runs that were not given: {_some(surplus)}. They are "
+            "left out. If they are fractions, their samples are incomplete."
+        )
+    design = replace(design, rows=design.rows.filter(pl.col("run").is_in(list(runs))))
+    if not design.samples:
+        raise file_error(design.source, "all rows of the given runs are empty. Name a sample.")
+    return design
+
+
+def fit_channels(design: Design, kit: Kit) -> Design:
+    """The design with the kit's channel names, and an `empty` row for each that it leaves out."""
+    names, problems = _kit_names(design, kit)
+    rows = design.rows.with_columns(
+        pl.col("channel").replace_strict(names, default=None, return_dtype=pl.String)
+    )
+    twice = rows.drop_nulls("channel").filter(pl.len().over("run", "channel") > 1)
+    problems += [
+        f"lines {', '.join(map(str, group['line']))} all describe channel {group['channel'][0]} "
+        f"of the run '{group['run'][0]}'. Keep one row."
+        for group in twice.partition_by("run", "channel", maintain_order=True)
+    ]
+    if problems:
+        raise file_error(design.source, problems)
+    left_out = (
+        rows.select("file", "run", "fraction", "plex")
+        .unique("run", keep="first", maintain_order=True)
+        .join(pl.DataFrame({"channel": kit.channels}), how="cross", maintain_order="left_right")
+        .join(rows, on=["run", "channel"], how="anti", maintain_order="left")
+    )
+    fitted = replace(
+        design, rows=pl.concat([rows, _rows(left_out.with_columns(role=pl.lit("empty")))])
+    )
+    _report_left_out(fitted, left_out)
+    return fitted
+
+
+def _kit_names(design: Design, kit: Kit) -> tuple[dict[str, str], list[str]]:
+    if not design.rows["channel"].count():
+        return {}, [f"there is no column 'channel'. Add it, with {', '.join(kit.channels)}."]
+    names, problems = {}, []
+    for (label,), rows in design.rows.group_by("channel", maintain_order=True):
+        try:
+            names[label] = kit.resolve(label or "")
+        except ValueError as error:
+            lines = ", ".join(map(str, rows["line"]))
+            problems.append(f"line{'s' * (rows.height > 1)} {lines}: {error}")
+    return names, problems
+
+
+def _report_left_out(design: Design, left_out: pl.DataFrame) -> None:
+    if left_out.height:
+        channels = ", ".join(left_out["channel"].unique(maintain_order=True))
+        journal.note(f"Channels count as empty where the design leaves them out: {channels}.")
+    gaps = left_out.join(design.used, on=["plex", "channel"], how="semi", maintain_order="left")
+    if gaps.height:
+        journal.warn(
+            f"{design.source}: {_some(gaps['run'].unique(maintain_order=True).to_list())} lack "
+            "rows for channels that other runs of the same plex have, so those samples miss a "
+            "fraction. Add the rows unless that is meant."
+        )
+
+
+def _rows(known: pl.DataFrame) -> pl.DataFrame:
+    return pl.concat([DESIGN_SCHEMA.to_frame(), known], how="diagonal")
+
+
+def _some(runs: Sequence[str]) -> str:
+    more = f" and {len(runs) - 5} more" if len(runs) > 5 else ""
+    return ", ".join(f"'{run}'" for run in runs[:5]) + more
