@@ -1,0 +1,126 @@
+"""Writing consensusXML 1.7."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+import polars as pl
+
+from peptally.io.files import atomic_output
+from peptally.io.xml_text import attributes, escape, escape_column
+from peptally.model.consensus import ConsensusMap, UserValue
+
+_SCHEMA = (
+    "https://raw.githubusercontent.com/OpenMS/OpenMS/develop/share/OpenMS/SCHEMAS/"
+    "ConsensusXML_1_7.xsd"
+)
+_ELEMENTS_PER_SLICE = 20_000  # a few megabytes of text
+
+
+def write_consensusxml(path: Path, consensus: ConsensusMap) -> None:
+    with atomic_output(path) as scratch, scratch.open("wb", buffering=0) as out:
+        _write_lines(pl.DataFrame({"text": list(_header(consensus))}), out)
+        for start, length in _slices(consensus):
+            _write_lines(_feature_lines(consensus, start, length), out)
+        _write_lines(pl.DataFrame({"text": ["\t</consensusElementList>", "</consensusXML>"]}), out)
+
+
+def _write_lines(lines: pl.DataFrame, out: BinaryIO) -> None:
+    lines.write_csv(out, include_header=False, quote_style="never")
+
+
+def _header(consensus: ConsensusMap) -> Iterator[str]:
+    yield '<?xml version="1.0" encoding="UTF-8"?>'
+    yield (
+        f'<consensusXML version="1.7" id="cm_{consensus.id}" '
+        f'experiment_type="{consensus.experiment_type}" xsi:noNamespaceSchemaLocation="{_SCHEMA}" '
+        'xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance">'
+    )
+    yield from _user_params(consensus.values, "\t")
+    for step in consensus.history:
+        yield f'\t<dataProcessing completion_time="{step.time:%Y-%m-%dT%H:%M:%S}">'
+        yield f"\t\t<software{attributes(name=step.software, version=step.version)}/>"
+        yield from (f"\t\t<processingAction{attributes(name=name)}/>" for name in step.actions)
+        yield from _user_params(step.values, "\t\t")
+        yield "\t</dataProcessing>"
+    yield f'\t<mapList count="{len(consensus.columns)}">'
+    for number, column in enumerate(consensus.columns):
+        described = attributes(id=number, name=column.file, label=column.label, size=column.size)
+        yield f"\t\t<map{described}>"
+        yield from _user_params(column.values, "\t\t\t")
+        yield "\t\t</map>"
+    yield "\t</mapList>"
+    yield "\t<consensusElementList>"
+
+
+def _user_params(values: Mapping[str, UserValue], indent: str) -> Iterator[str]:
+    for name, value in values.items():
+        if isinstance(value, str | int | float):
+            kind, text = _type_name(value), str(value)
+        else:
+            kind = _type_name(value[0] if value else "") + "List"
+            # Inside a list, OpenMS spells a comma as \|.
+            text = "[" + ",".join(str(each).replace(",", r"\|") for each in value) + "]"
+        yield f"{indent}<UserParam{attributes(type=kind, name=name, value=text)}/>"
+
+
+def _type_name(value: str | int | float) -> str:
+    return "string" if isinstance(value, str) else "int" if isinstance(value, int) else "float"
+
+
+def _slices(consensus: ConsensusMap) -> Iterator[tuple[int, int]]:
+    features = consensus.features.height
+    length = max(1, _ELEMENTS_PER_SLICE * features // max(1, consensus.elements.height))
+    return ((start, length) for start in range(0, features, length))
+
+
+def _feature_lines(consensus: ConsensusMap, start: int, length: int) -> pl.DataFrame:
+    """The text of a slice of features: each part is formatted apart, then they are interleaved."""
+    first, end = consensus.elements["feature"].search_sorted(pl.Series([start, start + length]))
+    features = consensus.features.slice(start, length)
+    values = consensus.feature_values.slice(start, length)
+    elements = consensus.elements.slice(first, end - first)
+    rows = np.arange(start, start + features.height)
+    parts = [
+        (rows, features.select(text=_opening())),
+        (elements["feature"].to_numpy(), elements.select(text=_element())),
+        (rows, values.select(row=rows, text=_closing(values.schema)).drop("row")),
+    ]
+    order = np.concatenate([owners for owners, _ in parts]).argsort(kind="stable")
+    return pl.concat([lines for _, lines in parts])[order]
+
+
+def _opening() -> pl.Expr:
+    return pl.format(
+        '\t\t<consensusElement id="e_{}" quality="{}" charge="{}">\n'
+        '\t\t\t<centroid rt="{}" mz="{}" it="{}"/>\n'
+        "\t\t\t<groupedElementList>",
+        *("id", "quality", "charge", "rt", "mz", "intensity"),
+    )
+
+
+def _element() -> pl.Expr:
+    return pl.format(
+        '\t\t\t\t<element map="{}" id="{}" rt="{}" mz="{}" it="{}"/>',
+        *("map", "id", "rt", "mz", "intensity"),
+    )
+
+
+def _closing(values: pl.Schema) -> pl.Expr:
+    return pl.concat_str(
+        pl.lit("\t\t\t</groupedElementList>\n"),
+        *(_user_param_column(name, dtype) for name, dtype in values.items()),
+        pl.lit("\t\t</consensusElement>"),
+        ignore_nulls=True,
+    )
+
+
+def _user_param_column(name: str, dtype: pl.DataType) -> pl.Expr:
+    kind = "int" if dtype.is_integer() else "float" if dtype.is_float() else "string"
+    text = pl.col(name).cast(pl.String)
+    return pl.concat_str(
+        pl.lit(f'\t\t\t<UserParam type="{kind}" name="{escape(name)}" value="'),
+        escape_column(text) if kind == "string" else text,
+        pl.lit('"/>\n'),
+    )
