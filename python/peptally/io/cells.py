@@ -6,12 +6,15 @@ import io
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import polars as pl
 
 from peptally.errors import file_error
 from peptally.io.files import open_input
+
+if TYPE_CHECKING:
+    from fastexcel import ExcelReader
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas"}
 SPREADSHEET_ERRORS = ("#N/A", "#NV", "#NUM!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NULL!")
@@ -123,10 +126,7 @@ def _sheets(path: Path, data: bytes) -> dict[str, pl.DataFrame]:
 
     try:
         book = fastexcel.read_excel(data)
-        sheets = {
-            name: book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
-            for name in book.sheet_names
-        }
+        sheets = {name: _sheet(book, name) for name in book.sheet_names}
     except fastexcel.FastExcelError as error:
         reason = str(error).partition("\n")[0]
         raise file_error(
@@ -135,3 +135,16 @@ def _sheets(path: Path, data: bytes) -> dict[str, pl.DataFrame]:
     if filled := {name: sheet for name, sheet in sheets.items() if sheet.height}:
         return filled
     raise file_error(path, "the workbook is empty.")
+
+
+def _sheet(book: "ExcelReader", name: str) -> pl.DataFrame:
+    """fastexcel rounds to nine decimals when it makes text, so numbers are read a second time."""
+    text = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
+    exact = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="float").to_polars()
+    return text.select(
+        pl.when(pl.col(numbers.name).cast(pl.Float64, strict=False) != numbers)
+        .then(numbers.cast(pl.String))
+        .otherwise(pl.col(numbers.name))
+        .alias(numbers.name)
+        for numbers in exact
+    )

@@ -162,10 +162,9 @@ def _tag(row: Row, columns: Columns) -> Tag:
     if columns and lead == min(columns) and not _is_short_form(cells, columns):
         if any(map(is_number, row.cells[max(columns) + 1 :])) and len(columns) == len(cells) - 1:
             raise ValueError("there are more values than headings. Remove or head the last one.")
-        if len(row.cells) < max(columns):
+        if len(row.cells) <= max(columns):
             raise ValueError(f"there are {len(cells)} values for {len(columns)} headings.")
-        padded = [*row.cells, ""]
-        by_shift = {shift: padded[index] for index, shift in columns.items()}
+        by_shift = {shift: row.cells[index] for index, shift in columns.items()}
     else:
         by_shift = _by_count(cells, columns)
     channel = next(filter(None, map(parse_channel, names)), None)

@@ -77,9 +77,12 @@ class Table:
         text = self.cells[column]
         values = text.cast(pl.Float64, strict=False)
         clean = values.null_count() == text.null_count() and values.is_finite().all()
-        if clean and "," not in self._decimal_marks:
+        marks = self._decimal_marks
+        if clean and marks != {","}:
             return values
-        parsed = parse_numbers(text, self._decimal_marks)
+        if not marks and self.delimiter == ";" and text.str.contains(",").any():
+            marks = {","}  # semicolons are what spreadsheets write where the comma is taken
+        parsed = parse_numbers(text, marks)
         for fault, verdict in (
             ("bad", "is not a number. Correct it, or leave the cell empty"),
             ("ambiguous", "may hold a decimal mark or a thousands separator. Write plain numbers"),
