@@ -117,10 +117,6 @@ URI="http://purl.obolibrary.org/obo/ms.obo"/>
 <fileDescription>
 <fileContent>
 {_MS1}{_MSN}</fileContent>
-<sourceFileList count="1">
-<sourceFile id="source" name={quoteattr(run + ".raw")} location="file:///">
-{_term(1000768, "Thermo nativeID format")}{_term(1000563, "Thermo RAW format")}</sourceFile>
-</sourceFileList>
 </fileDescription>
 <softwareList count="1">
 <software id="peptally" version="">
@@ -136,7 +132,7 @@ URI="http://purl.obolibrary.org/obo/ms.obo"/>
 {_term(1000544, "Conversion to mzML")}</processingMethod>
 </dataProcessing>
 </dataProcessingList>
-<run id="{run_id}" defaultInstrumentConfigurationRef="instrument" defaultSourceFileRef="source">
+<run id="{run_id}" defaultInstrumentConfigurationRef="instrument">
 <spectrumList count="{count}" defaultDataProcessingRef="writing">
 """
 
