@@ -1,0 +1,112 @@
+"""Timing our commands beside a peer's, on generated inputs that are kept between runs."""
+
+import hashlib
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import peptally
+
+WORK = Path(__file__).resolve().parent / "work"
+PEPTALLY = Path(sys.executable).with_name("peptally")
+
+Command = Sequence[str | Path]
+
+# A child's peak memory counts from that of the process that started it, so a bare interpreter
+# starts the command, and not this one, which may just have generated a study.
+_LAUNCHER = """
+import os, sys, time
+start = time.perf_counter()
+pid = os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ,
+                      file_actions=[(os.POSIX_SPAWN_DUP2, 2, 1)])
+_, status, usage = os.wait4(pid, 0)
+megabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+print(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, megabytes)
+sys.exit(status != 0)
+"""
+
+
+@dataclass(frozen=True)
+class Usage:
+    wall: float  # seconds
+    cpu: float  # seconds, user and system
+    memory: float  # peak resident MB
+
+
+@dataclass(frozen=True)
+class Ratio:
+    name: str
+    value: float
+    at_least: float | None = None
+    at_most: float | None = None
+
+    @property
+    def met(self) -> bool:
+        high_enough = self.at_least is None or self.value >= self.at_least
+        return high_enough and (self.at_most is None or self.value <= self.at_most)
+
+
+def measure(command: Command) -> Usage:
+    """Run a command once. If it fails, the benchmark ends with its output."""
+    words = [str(word) for word in command]
+    if not shutil.which(words[0]):
+        sys.exit(f"The program {words[0]} is not installed.")
+    done = subprocess.run(
+        [sys.executable, "-I", "-S", "-c", _LAUNCHER, *words],
+        env=os.environ | {"OPENMS_DISABLE_UPDATE_CHECK": "ON"},
+        capture_output=True,
+        text=True,
+    )
+    if done.returncode:
+        sys.exit(f"{' '.join(words)} failed:\n{done.stderr[-4000:]}")
+    return Usage(*map(float, done.stdout.split()))
+
+
+def race(commands: Mapping[str, Command], rounds: int = 3) -> dict[str, Usage]:
+    """Each command's median usage. They take turns, so a slow spell of the machine hits all."""
+    results = [{name: measure(words) for name, words in commands.items()} for _ in range(rounds)]
+    return {
+        name: Usage(
+            wall=statistics.median(result[name].wall for result in results),
+            cpu=statistics.median(result[name].cpu for result in results),
+            memory=statistics.median(result[name].memory for result in results),
+        )
+        for name in commands
+    }
+
+
+def cached(name: str, recipe: str, generate: Callable[[Path], object]) -> Path:
+    """A folder that `generate` has filled; made anew when `recipe` or the generator changes."""
+    package = Path(peptally.__file__).parent
+    digest = hashlib.sha256(recipe.encode())
+    for source in [*sorted(package.glob("simulate/*.py")), package / "io" / "mzml_writer.py"]:
+        digest.update(source.read_bytes())
+    folder = WORK / name
+    stamp = folder / "recipe.sha256"
+    if not stamp.exists() or stamp.read_text() != digest.hexdigest():
+        print(f"Generating {folder}", flush=True)
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir(parents=True)
+        generate(folder)
+        stamp.write_text(digest.hexdigest())
+    return folder
+
+
+def report(usages: Mapping[str, Usage], ratios: Sequence[Ratio]) -> bool:
+    """Print both tables, and tell whether every target is met."""
+    width = max(map(len, [*usages, *(ratio.name for ratio in ratios)]))
+    print(f"\n{'':{width}}  {'wall s':>8}  {'CPU s':>8}  {'peak MB':>8}")
+    for name, usage in usages.items():
+        print(f"{name:{width}}  {usage.wall:8.2f}  {usage.cpu:8.2f}  {usage.memory:8.0f}")
+    print(f"\n{'':{width}}  {'ratio':>8}  target")
+    for ratio in ratios:
+        bounds = {"at least": ratio.at_least, "at most": ratio.at_most}
+        target = ", ".join(f"{word} {x:g}" for word, x in bounds.items() if x is not None)
+        verdict = f"{target}: {'met' if ratio.met else 'MISSED'}" if target else "none"
+        print(f"{ratio.name:{width}}  {ratio.value:8.2f}  {verdict}")
+    return all(ratio.met for ratio in ratios)

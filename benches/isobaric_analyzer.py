@@ -1,0 +1,104 @@
+"""A TMT10 run through our two isobaric commands, beside OpenMS's IsobaricAnalyzer."""
+
+import argparse
+import sys
+from pathlib import Path
+
+import numpy as np
+from lxml import etree
+
+from harness import PEPTALLY, WORK, Command, Ratio, cached, race, report
+from peptally.model.arrays import Floats
+from peptally.model.kits import KITS
+from peptally.simulate.isobaric import IsobaricPlan, write_isobaric_study
+
+KIT = "tmt10plex"
+THREADS = "2"
+# Both programs store 32-bit floats. Relative to the largest channel of a scan.
+TOLERANCE = 1e-5
+
+
+def tmt_run(scans: int) -> Path:
+    """The mzML of a generated run. Its idXML lies beside it."""
+    plan = IsobaricPlan(kit=KIT, scans=scans, proteins=max(scans // 12, 1), noise_peaks=190)
+    folder = cached(
+        f"tmt10-{scans}", plan.model_dump_json(), lambda path: write_isobaric_study(path, plan)
+    )
+    return next(folder.glob("*.mzML"))
+
+
+def analyzer_arguments(run: Path, out: Path) -> Command:
+    return ["-type", KIT, "-in", run, "-out", out, "-threads", THREADS]
+
+
+def read_reporters(path: Path) -> dict[str, Floats]:
+    """Each scan's channel intensities in a consensusXML file."""
+    reporters = {}
+    for _, feature in etree.iterparse(str(path), tag="consensusElement"):
+        channels = np.zeros(len(KITS[KIT].channels))
+        for element in feature.iter("element"):
+            channels[int(element.get("map"))] = float(element.get("it"))
+        reporters[feature.find("UserParam[@name='scan_id']").get("value")] = channels
+        feature.clear()
+    return reporters
+
+
+def outputs_agree(ours: Path, peers: Path) -> bool:
+    found, expected = read_reporters(ours), read_reporters(peers)
+    if not expected or found.keys() != expected.keys():
+        print(f"\nThe outputs DIFFER: we quantify {len(found)} scans, OpenMS {len(expected)}.")
+        return False
+    reference = np.array(list(expected.values()))
+    differences = np.array([found[scan] for scan in expected]) - reference
+    worst = float(np.max(abs(differences) / reference.max(axis=1, keepdims=True)))
+    agree = worst <= TOLERANCE
+    print(
+        f"\nThe outputs {'agree' if agree else 'DIFFER'}: over {len(expected)} scans, the largest "
+        f"difference is {worst:.1e} of a scan's largest channel."
+    )
+    return agree
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scans", type=int, default=60_000, help="MS2 scans in the run")
+    parser.add_argument("--rounds", type=int, default=3, help="runs of each command")
+    options = parser.parse_args()
+
+    run = tmt_run(options.scans)
+    print(f"{options.scans} MS2 scans, {run.stat().st_size / 1e6:.0f} MB, {THREADS} threads")
+    our_file, peer_file = WORK / "peptally.consensusXML", WORK / "openms.consensusXML"
+    for stale in (our_file, peer_file):
+        stale.unlink(missing_ok=True)
+    native: Command = [
+        "--ids",
+        run.with_suffix(".idXML"),
+        "--out",
+        WORK / "results",
+        "--threads",
+        THREADS,
+    ]
+    commands: dict[str, Command] = {
+        "peptally IsobaricAnalyzer": [
+            PEPTALLY,
+            "IsobaricAnalyzer",
+            *analyzer_arguments(run, our_file),
+        ],
+        "OpenMS IsobaricAnalyzer": ["IsobaricAnalyzer", *analyzer_arguments(run, peer_file)],
+        "peptally isobaric": [PEPTALLY, "isobaric", run, *native],
+    }
+    usages = race(commands, options.rounds)
+    ours, peer, whole = usages.values()
+    met = report(
+        usages,
+        [
+            Ratio("IsobaricAnalyzer: times faster", peer.wall / ours.wall, at_least=6),
+            Ratio("IsobaricAnalyzer: share of memory", ours.memory / peer.memory, at_most=0.5),
+            Ratio("isobaric, to proteins: times faster", peer.wall / whole.wall),
+        ],
+    )
+    return 0 if outputs_agree(our_file, peer_file) and met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
