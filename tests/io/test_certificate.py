@@ -163,9 +163,12 @@ def test_matrix_in_either_orientation_and_scale(read, transposed, scale, named):
         (sheet("{name},{},{},{},{},1"), "main peak"),
         (sheet("{name},{},{},5.o,{}"), "'5.o' is not a percentage"),
         (sheet("{name},0,0.01,0.05,0"), "fractions"),
-        (["t,-2,-1,+1,+2", *sheet("{name},{},{},{},{},1")], "more values than headings"),
+        (["t,-2,-1,+1,+2", *sheet("{name},{},{},{},{},1")], "column 6 has no offset"),
+        (["t,two less,-1,+1,+2", *sheet("{name},{},{},{},{}")], "column 2 has no offset"),
+        (sheet("{name},{},{},#REF!,{}"), "'#REF!' is not a percentage"),
         (["t,-2,-1,+1,+2", *sheet("{name},{},{},{}")], "3 values for 4 headings"),
         (["t,126,127", "126,100,3", "127,4,100"], "rows or its columns"),
+        (["t,126,127,misc", "126,100,8,1", "127,1,100,7"], "'misc', which is not a channel"),
         (["nothing of use"], "no impurities"),
     ],
 )

@@ -160,11 +160,7 @@ def _tag(row: Row, columns: Columns) -> Tag:
     lead = _lead(row.cells, columns)
     names, cells = row.cells[:lead], row.cells[lead:]
     if columns and lead == min(columns) and not _is_short_form(cells, columns):
-        if any(map(is_number, row.cells[max(columns) + 1 :])) and len(columns) == len(cells) - 1:
-            raise ValueError("there are more values than headings. Remove or head the last one.")
-        if len(row.cells) <= max(columns):
-            raise ValueError(f"there are {len(cells)} values for {len(columns)} headings.")
-        by_shift = {shift: row.cells[index] for index, shift in columns.items()}
+        by_shift = _by_heading(row.cells, columns)
     else:
         by_shift = _by_count(cells, columns)
     channel = next(filter(None, map(parse_channel, names)), None)
@@ -195,6 +191,21 @@ def _is_short_form(cells: list[str], columns: Columns) -> bool:
 
 def _trimmed(cells: list[str]) -> list[str]:
     return cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=0)]
+
+
+def _by_heading(cells: list[str], columns: Columns) -> dict[Shift, str]:
+    if len(cells) <= max(columns):
+        raise ValueError(
+            f"there are {len(cells) - min(columns)} values for {len(columns)} headings. "
+            "Write 0 or N/A where the sheet has no value."
+        )
+    for index, cell in enumerate(cells[1:], 1):
+        if index not in columns and (value := parse_value(cell)) and 0 < value.number < 50:
+            raise ValueError(
+                f"'{cell}' in column {index + 1} has no offset such as -2 or +1 as its heading. "
+                "Correct the heading, or remove the column."
+            )
+    return {shift: cells[index] for index, shift in columns.items()}
 
 
 def _by_count(cells: list[str], columns: Columns) -> dict[Shift, str]:

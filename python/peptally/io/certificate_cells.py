@@ -3,7 +3,6 @@
 import re
 from typing import NamedTuple
 
-from peptally.io.cells import SPREADSHEET_ERRORS
 from peptally.io.numbers import MISSING_MARKERS
 from peptally.model.impurities import Shift
 from peptally.model.kits import plain_label
@@ -27,7 +26,7 @@ def parse_value(cell: str) -> Value | None:
     match = _VALUE.fullmatch(cell)
     assert match
     text, target = match[1].replace(",", ".").replace("−", "-").upper(), match[2]
-    if text in ("", "ND", "N.D.", "-1", "-1.0", *MISSING_MARKERS, *SPREADSHEET_ERRORS):
+    if text in ("", "ND", "N.D.", "-1", "-1.0", "#N/A", "#NV", *MISSING_MARKERS):
         return Value(0.0)
     if not _NUMBER.fullmatch(text):
         return None

@@ -46,6 +46,9 @@ def _labelled(path: Path, header: Row, rows: list[Row]) -> list[Tag]:
     ]:
         raise file_error(path, problems)
     values = _values(path, [Row(row.line, row.cells[1:]) for row in rows], len(across))
+    _refuse_unknown(
+        path, [*zip(down, values, strict=True), *zip(across, values.T, strict=True)], shared
+    )
     own_rows, own_columns = [down.index(k) for k in shared], [across.index(k) for k in shared]
     beside = values[np.ix_(own_rows, _elsewhere(across, shared))].sum(axis=1)
     beneath = values[np.ix_(_elsewhere(down, shared), own_columns)].sum(axis=0)
@@ -53,6 +56,17 @@ def _labelled(path: Path, header: Row, rows: list[Row]) -> list[Tag]:
     blanks = [Tag(row.line, parse_channel(row.cells[0]) or row.cells[0], ()) for row in heads]
     lightest = shared.index(min(shared)) if all(map(parse_channel, shared)) else None
     return _tags(path, blanks, values[np.ix_(own_rows, own_columns)], beside, beneath, lightest)
+
+
+def _refuse_unknown(path: Path, vectors: list[tuple[str, Floats]], shared: list[str]) -> None:
+    known = (*shared, *_ELSEWHERE, "total", "sum")
+    if problems := [
+        f"the matrix has values under '{key}', which is not a channel. Correct the name, call it "
+        "'extra' if it is signal outside the channels, or remove it."
+        for key, values in vectors
+        if key not in known and not parse_channel(key) and (values[values > 0] <= 100).any()
+    ]:
+        raise file_error(path, problems)
 
 
 def _elsewhere(keys: list[str], shared: list[str]) -> list[int]:

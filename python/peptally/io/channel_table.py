@@ -24,6 +24,8 @@ def read_channel_table(path: Path) -> Kit:
     for line, name, mz, written in zip(table.lines, names, masses, table.text("mz"), strict=True):
         if name is None or written is None:
             problems.append(f"line {line}: a channel needs both a name and an m/z.")
+        elif name.casefold() in ("total", "sum"):
+            problems.append(f"line {line}: '{name}' is a summary, not a channel. Remove the row.")
         elif mz is not None and not 0 < mz < 10_000:
             problems.append(f"line {line}: {written} cannot be the m/z of a reporter ion.")
         elif mz is not None:

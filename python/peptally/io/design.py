@@ -36,7 +36,11 @@ def read_design(path: Path) -> Design:
 def _native_rows(table: Table) -> pl.DataFrame:
     names = [table.names(column) for column in _REQUIRED]
     others = [table.text(column) for column in _COLUMNS if column not in _REQUIRED]
-    return pl.DataFrame([table.lines, *names, *others])
+    # Whole numbers come back from some programs as 1.0.
+    numbered = pl.col("replicate", "block", "fraction", "plex")
+    return pl.DataFrame([table.lines, *names, *others]).with_columns(
+        numbered.str.replace(r"^(\d+)[.,]0$", "$1")
+    )
 
 
 def _misspelt_columns(table: Table) -> list[str]:

@@ -168,7 +168,7 @@ def _with_separate_bridges(path: Path, rows: pl.DataFrame) -> pl.DataFrame:
 
 def _warn_of_spellings(path: Path, rows: pl.DataFrame) -> None:
     for column in ("sample", "condition"):
-        folded = rows.with_columns(folded=pl.col(column).str.to_lowercase())
+        folded = rows.with_columns(folded=pl.col(column).str.normalize("NFKC").str.to_lowercase())
         for group in _groups(folded, ["folded"], pl.col(column).n_unique() > 1):
             names = " and ".join(f"'{name}'" for name in group[column].unique(maintain_order=True))
             journal.warn(
