@@ -248,8 +248,7 @@ def _numbered(body: pl.DataFrame, header: Row) -> pl.DataFrame:
 def _data_rows(path: Path, body: pl.DataFrame, headers: list[str]) -> pl.DataFrame:
     """Without padding, empty rows, comments, and the headers of tables that were joined."""
     cells = pl.exclude(_LINE)
-    stripped = cells.str.strip_chars(PADDING)
-    body = body.with_columns(pl.when(stripped != "").then(stripped).name.keep())
+    body = body.with_columns(_unpadded(column) for column in body.select(cells))
     first = pl.nth(0)
     comment = (first.str.starts_with("#") & ~first.str.contains(f"^(?:{HASH_VALUE})$")).fill_null(
         False
@@ -264,6 +263,11 @@ def _data_rows(path: Path, body: pl.DataFrame, headers: list[str]) -> pl.DataFra
         pl.nth(i).eq_missing(text or None) for i, text in enumerate(headers)
     )
     return body.filter((filled > 0) & ~comment & ~repeated)
+
+
+def _unpadded(column: pl.Series) -> pl.Series:
+    text = column.str.strip_chars(PADDING)
+    return text.replace("", None) if text.str.len_bytes().min() == 0 else text
 
 
 def _column_names(path: Path, header: Row, body: pl.DataFrame, columns: Synonyms) -> dict[int, str]:
