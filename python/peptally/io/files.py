@@ -11,6 +11,7 @@ from typing import BinaryIO, cast
 
 from isal import igzip, isal_zlib
 
+from peptally import journal
 from peptally.errors import OutputError, file_error
 
 _GZIP_MAGIC = b"\x1f\x8b"
@@ -51,6 +52,12 @@ def read_head(path: Path, size: int = 1 << 16) -> bytes:
     """The first bytes of the (inflated) file, by which its format is recognised."""
     with open_input(path) as stream:
         return stream.read(size)
+
+
+def report_progress(path: Path, stream: BinaryIO) -> None:
+    """Tell how far a stream from `open_input` has come in its file."""
+    position = getattr(stream, "fileobj", stream).tell()
+    journal.progress(f"Reading {path.name}", position / max(path.stat().st_size, 1))
 
 
 @contextmanager

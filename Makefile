@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+CORE := python/peptally/_core.abi3.so
+
+.PHONY: build demo test lint bench
+
+build: $(CORE)
+
+.venv/ready: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --upgrade pip "maturin>=1.9,<2"
+	VIRTUAL_ENV=$(CURDIR)/.venv $(BIN)/maturin develop --release --extras dev --quiet
+	touch $@
+
+# Removing the old library first keeps it intact for programs that have it loaded.
+$(CORE): .venv/ready Cargo.toml $(shell find rust -name '*.rs')
+	rm -f $@
+	VIRTUAL_ENV=$(CURDIR)/.venv $(BIN)/maturin develop --release --skip-install --quiet
+	touch $@
+
+demo: build
+	$(BIN)/peptally demo
+
+test: build
+	cargo test --quiet --lib
+	$(BIN)/pytest
+
+lint: build
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	cargo fmt --check
+	cargo clippy --quiet --all-targets --all-features -- -D warnings
+
+bench: build
+	$(BIN)/python benches/isobaric_analyzer.py

@@ -1,0 +1,96 @@
+from collections.abc import Callable, Sequence
+from typing import Protocol, TypedDict, final, type_check_only
+
+import numpy as np
+from numpy.typing import NDArray
+
+from peptally.model.arrays import Floats, Ints
+
+__version__: str
+
+class DecodeError(ValueError): ...
+
+def set_threads(threads: int) -> int:
+    """Set the size of the thread pool, 0 for all cores. Returns the size before."""
+
+# XML
+
+XmlTable = tuple[NDArray[np.uint32], NDArray[np.uint32], NDArray[np.uint32], list[bytes]]
+
+def scan_xml(
+    next_piece: Callable[[], bytes],
+    elements: Sequence[tuple[str, list[str], bool, tuple[int, list[str]] | None]],
+    batch_rows: int,
+    take: Callable[[list[XmlTable]], None],
+) -> None: ...
+
+# mzML
+
+@type_check_only
+class MzmlBatch(TypedDict):
+    consumed: int
+    list_ended: bool
+    ids: bytes
+    # One entry per precursor:
+    precursor_record: Ints
+    references: bytes
+    # One entry per binary array:
+    array_record: Ints
+    array_start: Ints
+    array_end: Ints
+    array_length: Ints
+    # One entry per term found:
+    scope: NDArray[np.uint8]
+    owner: Ints
+    term: NDArray[np.int16]
+    unit: NDArray[np.int16]
+    number: Floats
+    # One entry per term whose value is not a number:
+    text_term: Ints
+    texts: bytes
+
+@final
+class MzmlScanner:
+    def __new__(cls, record_name: str, terms: Sequence[str], header: bytes) -> MzmlScanner: ...
+    def scan(self, text: NDArray[np.uint8]) -> MzmlBatch:
+        """Raises `DecodeError(problem, position of the record, its ID or None)`."""
+
+def decode_arrays(
+    text: NDArray[np.uint8],
+    start: Sequence[int],
+    end: Sequence[int],
+    length: Sequence[int],
+    zlib: Sequence[bool],
+    encoding: Sequence[int],
+) -> Floats:
+    """Raises `DecodeError(problem, position of the array)`."""
+
+# Peaks
+
+@type_check_only
+class PeakArrays(Protocol):
+    @property
+    def mz(self) -> Floats: ...
+    @property
+    def intensity(self) -> Floats: ...
+    @property
+    def offsets(self) -> Ints: ...
+
+def sorting_order(peaks: PeakArrays) -> Ints | None: ...
+def peak_ranges(peaks: PeakArrays, low: float, high: float) -> tuple[Ints, Ints]: ...
+def centroid_spectra(peaks: PeakArrays, declared: Sequence[bool | None]) -> tuple[Floats, Floats, Ints]:
+    """Returns m/z, intensity, and the number of peaks in each spectrum."""
+
+# Isobaric
+
+def extract_reporters(
+    peaks: PeakArrays, chosen: Ints, channels: Sequence[float], tolerance: float
+) -> tuple[Floats, Floats]:
+    """Returns intensities and m/z errors, each flat, spectrum by spectrum."""
+
+def precursor_purity(
+    peaks: PeakArrays, surveys: Ints, isolations: Floats, ppm: float, as_openms: bool
+) -> Floats:
+    """A row of `isolations` is m/z, charge, lower and upper border, and the anchor's reach."""
+
+def solve_nnls(matrix: Floats, observed: Floats) -> Floats: ...

@@ -1,0 +1,165 @@
+"""Spectra from mzML: what its terms mean."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from peptally import journal
+from peptally.io.mzml_records import Records, Scope, read_records
+from peptally.model import activation
+from peptally.model.arrays import Floats, Ints, Mask
+from peptally.model.spectra import PRECURSOR_SCHEMA, SCAN_SCHEMA, Peaks, Spectra, offsets_of
+
+_LEVEL, _MS1_SPECTRUM = "MS:1000511", "MS:1000579"
+_CENTROID, _PROFILE = "MS:1000127", "MS:1000128"
+_START_TIME, _FAIMS, _FILTER = "MS:1000016", "MS:1001581", "MS:1000512"
+_SELECTED_MZ, _OLD_SELECTED_MZ = "MS:1000744", "MS:1000040"
+_PRECURSOR_NUMBERS = {
+    "charge": "MS:1000041",
+    "intensity": "MS:1000042",
+    "target": "MS:1000827",
+    "lower_offset": "MS:1000828",
+    "upper_offset": "MS:1000829",
+}
+_MZ_ARRAY, _INTENSITY_ARRAY = "MS:1000514", "MS:1000515"
+# Drift times and inverse reduced mobilities: raw, mean and deconvoluted.
+_MOBILITY_ARRAYS = (
+    *("MS:1002893", "MS:1002477", "MS:1002816", "MS:1003006", "MS:1003007", "MS:1003008"),
+    *("MS:1003153", "MS:1003154", "MS:1003155", "MS:1003156"),
+)
+_OTHER_ARRAY = "MS:1000786"
+_SECONDS_PER_UNIT = {
+    **dict.fromkeys(("UO:0000028", "millisecond"), 1e-3),
+    **dict.fromkeys(("UO:0000010", "MS:1000039", "second"), 1.0),
+    **dict.fromkeys(("UO:0000031", "MS:1000038", "minute"), 60.0),
+    **dict.fromkeys(("UO:0000032", "hour"), 3600.0),
+}
+_TERMS = (
+    *(_LEVEL, _MS1_SPECTRUM, _CENTROID, _PROFILE, _START_TIME, _FAIMS, _FILTER),
+    *(_SELECTED_MZ, _OLD_SELECTED_MZ, *_PRECURSOR_NUMBERS.values()),
+    *(_MZ_ARRAY, _INTENSITY_ARRAY, *_MOBILITY_ARRAYS, _OTHER_ARRAY),
+    *activation.ACTIVATIONS.values(),
+    *_SECONDS_PER_UNIT,
+)
+
+
+def read_mzml(path: Path, wanted: pl.Expr, with_mobility: bool) -> Iterator[Spectra]:
+    """See `io.spectra.read_spectra`."""
+    for records in read_records(path, "spectrum", _TERMS):
+        mz_arrays = records.array_of(_MZ_ARRAY)
+        scans = _scans(records, records.length_of(mz_arrays))
+        chosen = scans.with_columns(chosen=wanted)["chosen"].to_numpy()
+        yield Spectra(scans, _precursors(records), _peaks(records, mz_arrays, chosen, with_mobility))
+
+
+def _scans(records: Records, peak_counts: Ints) -> pl.DataFrame:
+    if records.ids.has_nulls():
+        raise records.damaged(records.ids.is_null().arg_max() or 0, "it has no ID")
+    profile = np.where(records.has(Scope.RECORD, _PROFILE), 1.0, np.nan)
+    profile[records.has(Scope.RECORD, _CENTROID)] = 0.0
+    columns = {
+        "index": records.first + np.arange(len(records.ids)),
+        "id": records.ids,
+        "level": _levels(records, peak_counts),
+        "rt": _seconds(records),
+        "profile": profile,
+        "faims": records.number(Scope.RECORD, _FAIMS),
+        "peaks": peak_counts,
+        "filter": records.words(Scope.RECORD, _FILTER),
+    }
+    return scans_with_filter_facts(pl.DataFrame(columns, nan_to_null=True))
+
+
+def scans_with_filter_facts(scans: pl.DataFrame) -> pl.DataFrame:
+    """Complete a scan table from its column `filter`, Thermo's description of each scan.
+
+    Some converters give the FAIMS voltage, or the MS2 behind an MS3, nowhere else.
+    """
+
+    def number(pattern: str) -> pl.Expr:
+        return pl.col("filter").str.extract(pattern).cast(pl.Float64, strict=False)
+
+    return (
+        scans.with_columns(
+            faims=pl.coalesce("faims", number(r" cv=(-?[\d.]+)")),
+            parent_mz=number(r" ms3 ([\d.]+)@"),
+        )
+        .select(SCAN_SCHEMA.names())
+        .cast(SCAN_SCHEMA)
+    )
+
+
+def _levels(records: Records, peak_counts: Ints) -> Floats:
+    """MS levels; 0 for records that are no mass spectra, such as UV spectra."""
+    level = records.number(Scope.RECORD, _LEVEL)
+    level[np.isnan(level) & records.has(Scope.RECORD, _MS1_SPECTRUM)] = 1
+    level[np.isnan(level) & (peak_counts == 0)] = 0
+    if (bad := ~np.isin(level, np.arange(100))).any():
+        raise records.damaged(int(bad.argmax()), "it states no valid MS level")
+    return level
+
+
+def _seconds(records: Records) -> Floats:
+    time = records.number(Scope.RECORD, _START_TIME)
+    factor = records.unit_factor(Scope.RECORD, _START_TIME, _SECONDS_PER_UNIT)
+    if (unknown := factor == 0).any():
+        raise records.error(
+            int(unknown.argmax()),
+            "its scan time has a unit that is no unit of time. Convert the file again.",
+        )
+    if (np.isnan(factor) & ~np.isnan(time)).any():
+        journal.warn(
+            f"{records.path.name}: scan times have no unit and are taken as seconds. "
+            "If they are minutes, convert the file again."
+        )
+    return time * np.nan_to_num(factor, nan=1.0)
+
+
+def _precursors(records: Records) -> pl.DataFrame:
+    methods = np.zeros(len(records.references), dtype=np.int64)
+    for name, term in activation.ACTIVATIONS.items():
+        methods[records.has(Scope.PRECURSOR, term)] |= activation.BITS[name]
+    numbers = {
+        name: records.number(Scope.PRECURSOR, term) for name, term in _PRECURSOR_NUMBERS.items()
+    }
+    selected = records.number(Scope.PRECURSOR, _SELECTED_MZ, _OLD_SELECTED_MZ)
+    columns = {
+        "index": records.first + records.record_of(Scope.PRECURSOR),
+        "reference": records.references,
+        "mz": np.where(selected > 0, selected, numbers["target"]),
+        **numbers,
+        "activation": methods,
+    }
+    return pl.DataFrame(columns, nan_to_null=True).cast(PRECURSOR_SCHEMA, strict=False)
+
+
+def _peaks(records: Records, mz_arrays: Ints, chosen: Mask, with_mobility: bool) -> Peaks:
+    intensity_arrays = records.array_of(_INTENSITY_ARRAY)
+    is_mass_spectrum = records.number(Scope.RECORD, _LEVEL) > 0
+    lost = is_mass_spectrum & (mz_arrays < 0) & (records.length_of(intensity_arrays) > 0)
+    if lost.any():
+        raise records.damaged(int(lost.argmax()), "it has intensities but no m/z array")
+    counts = records.length_of(mz_arrays) * chosen
+
+    def decode(arrays: Ints, name: str) -> Floats:
+        if (unequal := chosen & (mz_arrays >= 0) & (records.length_of(arrays) != counts)).any():
+            problem = f"it has no {name} array as long as its m/z array"
+            raise records.damaged(int(unequal.argmax()), problem)
+        return records.decode(arrays[chosen & (mz_arrays >= 0) & (arrays >= 0)], name)
+
+    mobility = None
+    if with_mobility and ((arrays := _mobility_arrays(records)) >= 0).any():
+        mobility = decode(arrays, "ion mobility")
+    mz, intensity = decode(mz_arrays, "m/z"), decode(intensity_arrays, "intensity")
+    return Peaks(mz, intensity, offsets_of(counts), mobility)
+
+
+def _mobility_arrays(records: Records) -> Ints:
+    positions = records.array_of(*_MOBILITY_ARRAYS)
+    # Before the vocabulary had terms for them, they were written as non-standard arrays.
+    names = records.words(Scope.ARRAY, _OTHER_ARRAY)
+    by_name = names.str.contains("(?i)ion mobility").arg_true().to_numpy()
+    positions[records.record_of(Scope.ARRAY)[by_name]] = by_name
+    return positions

@@ -1,0 +1,257 @@
+"""The container of mzML: batches of records, their terms, and their binary arrays."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+from io import BufferedIOBase
+from pathlib import Path
+from typing import BinaryIO, cast
+
+import numpy as np
+import polars as pl
+from lxml import etree
+from numpy.typing import NDArray
+
+from peptally import _core
+from peptally.errors import InputError, file_error
+from peptally.io.files import open_input, report_progress
+from peptally.io.xml_tables import text_column
+from peptally.model.arrays import Floats, Ints, Mask
+
+BATCH_BYTES = 1 << 24
+_MAX_RECORD_BYTES = 1 << 30
+_MAX_ARRAY_LENGTH = 1 << 27
+# Deflate packs at most 1032:1, and numpress at most two values into a byte.
+_MAX_VALUES_PER_BYTE = 2064
+_ADVICE = "The file is cut off or damaged: copy or convert it again."
+
+# Codes of the core's encodings. Numpress comes last, as it overrides the number type.
+_ENCODINGS = (
+    ("MS:1000521",),  # 32-bit float
+    ("MS:1000523",),  # 64-bit float
+    ("MS:1000519",),  # 32-bit integer
+    ("MS:1000522",),  # 64-bit integer
+    ("MS:1002312", "MS:1002746"),  # numpress linear, without and with zlib
+    ("MS:1002313", "MS:1002747"),  # numpress positive integer
+    ("MS:1002314", "MS:1002748"),  # numpress short logged float
+)
+_ZLIB = ("MS:1000574", "MS:1003088", "MS:1002746", "MS:1002747", "MS:1002748")
+# Predictive codecs and zstd. Taking them for plain data could give numbers that look valid.
+_UNSUPPORTED = ("MS:1003089", "MS:1003090", *(f"MS:100378{digit}" for digit in range(6)))
+_ARRAY_TERMS = (*(term for terms in _ENCODINGS for term in terms), *_ZLIB, *_UNSUPPORTED)
+
+
+class Scope(IntEnum):
+    """The part of a record that a term describes."""
+
+    RECORD = 0
+    PRECURSOR = 1
+    ARRAY = 2
+    PRODUCT = 3
+
+
+@dataclass(frozen=True)
+class Records:
+    """A batch of spectra or chromatograms. Its arrays can be decoded until the next is read."""
+
+    path: Path
+    kind: str
+    first: int  # position in the file of the first record
+    found: "_core.MzmlBatch"
+    terms: Sequence[str]
+    text: NDArray[np.uint8]
+
+    @cached_property
+    def ids(self) -> pl.Series:
+        return _unescaped(text_column(self.found["ids"]))
+
+    @cached_property
+    def references(self) -> pl.Series:
+        return _unescaped(text_column(self.found["references"])).replace("", None)
+
+    def has(self, scope: Scope, *terms: str) -> Mask:
+        """For each record, precursor or array, whether it carries one of the terms."""
+        return self._rows(scope, terms) >= 0
+
+    def number(self, scope: Scope, *terms: str) -> Floats:
+        """The value of the first of these terms that each owner lists, or NaN."""
+        rows = self._rows(scope, terms)
+        values: Floats = np.append(self.found["number"], np.nan)[rows]
+        if (bad := np.isin(rows, self.found["text_term"]) | np.isinf(values)).any():
+            owner = int(bad.argmax())
+            term = self.terms[self.found["term"][rows[owner]]]
+            raise self.damaged(self.record_of(scope)[owner], f"the value of {term} is no number")
+        return values
+
+    def words(self, scope: Scope, term: str) -> pl.Series:
+        """The term's value where that is text, else null."""
+        rows = pl.Series(self._rows(scope, [term]))
+        texts = text_column(self.found["texts"])
+        return rows.replace_strict(self.found["text_term"], texts, default=None).cast(pl.String)
+
+    def unit_factor(self, scope: Scope, term: str, factors: dict[str, float]) -> Floats:
+        """The factor for the term's unit: NaN if it has none, 0 if that is not in `factors`."""
+        # The core codes a unit outside its list of terms as -2, and no unit as -1.
+        table = np.array([*(factors.get(name, 0.0) for name in self.terms), 0.0, np.nan])
+        found: Floats = table[np.append(self.found["unit"], -1)[self._rows(scope, [term])]]
+        return found
+
+    def record_of(self, scope: Scope) -> Ints:
+        if scope == Scope.PRECURSOR:
+            return self.found["precursor_record"]
+        return self.found["array_record"] if scope == Scope.ARRAY else np.arange(len(self.ids))
+
+    def array_of(self, *terms: str) -> Ints:
+        """For each record, the position of its first array of this kind, or -1."""
+        arrays = np.flatnonzero(self.has(Scope.ARRAY, *terms))[::-1]
+        positions = np.full(len(self.ids), -1)
+        positions[self.found["array_record"][arrays]] = arrays
+        return positions
+
+    def length_of(self, arrays: Ints) -> Ints:
+        """The declared number of values; 0 where `arrays` is -1."""
+        lengths: Ints = np.append(self.found["array_length"], 0)[arrays]
+        return lengths
+
+    def decode(self, arrays: Ints, name: str) -> Floats:
+        """The values of these arrays, one array after another."""
+        start, end = self.found["array_start"][arrays], self.found["array_end"][arrays]
+        length, encoding = self.length_of(arrays), self._encodings[arrays]
+        record = self.found["array_record"][arrays]
+        if (unsupported := self.has(Scope.ARRAY, *_UNSUPPORTED)[arrays]).any():
+            raise self.error(
+                record[unsupported.argmax()],
+                f"its {name} array uses a compression that we cannot read. "
+                "Convert the file again with zlib, numpress or no compression.",
+            )
+        limit = np.minimum((end - start) * _MAX_VALUES_PER_BYTE, _MAX_ARRAY_LENGTH)
+        for bad, problem in (
+            ((length < 0) | (length > limit), "declares no length that its data could have"),
+            (encoding < 0, "declares no number type"),
+        ):
+            if bad.any():
+                raise self.damaged(record[bad.argmax()], f"its {name} array {problem}")
+        zlib = self.has(Scope.ARRAY, *_ZLIB)[arrays]
+        try:
+            columns = (start, end, length, zlib, encoding)
+            return _core.decode_arrays(self.text, *(column.tolist() for column in columns))
+        except _core.DecodeError as error:
+            problem, position = error.args
+            raise self.damaged(
+                record[position], f"its {name} array cannot be decoded: {problem}"
+            ) from None
+
+    def error(self, record: int, problem: str) -> InputError:
+        name = self.ids[int(record)] or f"number {self.first + record + 1}"
+        return file_error(self.path, f"{self.kind} '{name}': {problem}")
+
+    def damaged(self, record: int, problem: str) -> InputError:
+        return self.error(record, f"{problem}. {_ADVICE}")
+
+    @cached_property
+    def _encodings(self) -> Ints:
+        codes = np.full(len(self.found["array_record"]), -1)
+        for code, terms in enumerate(_ENCODINGS):
+            codes[self.has(Scope.ARRAY, *terms)] = code
+        return codes
+
+    def _rows(self, scope: Scope, terms: Sequence[str]) -> Ints:
+        """For each owner, where its first such term stands among all terms found, or -1."""
+        matches = np.zeros(len(self.found["term"]), dtype=bool)
+        for term in terms:
+            matches |= self.found["term"] == self.terms.index(term)
+        rows = np.flatnonzero(matches)[::-1]
+        rows = rows[self.found["scope"][rows] == scope]
+        first = np.full(len(self.record_of(scope)), -1)
+        first[self.found["owner"][rows]] = rows
+        return first
+
+
+def _unescaped(values: pl.Series) -> pl.Series:
+    escaped = values.filter(values.str.contains("&", literal=True)).unique()
+    parser = etree.XMLParser(recover=True, resolve_entities=False)
+    plain = [etree.fromstring(f"<a>{value}</a>", parser).text or value for value in escaped]
+    return values.replace(escaped, plain) if plain else values
+
+
+class _Window:
+    """The part of a stream that has been read but not yet used."""
+
+    def __init__(self, stream: BinaryIO) -> None:
+        self._stream = cast(BufferedIOBase, stream)
+        self._buffer = np.empty(BATCH_BYTES, dtype=np.uint8)
+        self.text = self._buffer[:0]
+
+    def advance(self, used: int) -> bool:
+        """Drop `used` bytes and read on. False at the end of the stream or of the size limit."""
+        rest = self.text[used:]
+        if len(rest) == len(self._buffer) < _MAX_RECORD_BYTES:
+            self._buffer = np.empty(2 * len(rest), dtype=np.uint8)
+        self._buffer[: len(rest)] = rest
+        added = self._stream.readinto(self._buffer[len(rest) :].data)
+        self.text = self._buffer[: len(rest) + added]
+        return added > 0
+
+    def find(self, pattern: bytes, *, keep: bool = False) -> re.Match[bytes] | None:
+        """Read on until `pattern` is in the window. What is passed is dropped unless `keep`."""
+        while not (match := re.search(pattern, self.text.data)):
+            if not self.advance(0 if keep else max(len(self.text) - 1024, 0)):
+                return None
+        return match
+
+
+def read_records(path: Path, kind: str, terms: Sequence[str]) -> Iterator[Records]:
+    """Stream the records of one kind, `spectrum` or `chromatogram`, with the given terms."""
+    terms = list(dict.fromkeys([*terms, *_ARRAY_TERMS]))
+    with open_input(path) as stream:
+        window = _Window(stream)
+        run = window.find(rb"<run[\s>]", keep=True)
+        if not run:
+            raise file_error(path, f"it ends before its spectra begin. {_ADVICE}")
+        header = window.text[: run.start()].tobytes()
+        try:
+            scanner = _core.MzmlScanner(kind, terms, header)
+        except _core.DecodeError as error:
+            raise file_error(path, f"in its header, {error}. {_ADVICE}") from None
+
+        opening = window.find(rb"<%bList(\s[^>]*)?>|</run>" % kind.encode())
+        if opening and opening[0] != b"</run>" and not opening[0].endswith(b"/>"):
+            window.advance(opening.end())
+            for records in _batches(path, kind, terms, scanner, window):
+                report_progress(path, stream)
+                yield records
+        if not window.find(rb"</indexedmzML" if b"<indexedmzML" in header else rb"</mzML"):
+            raise file_error(path, f"it ends without its closing tag. {_ADVICE}")
+        # Reading to the end makes gzip verify its checksum.
+        while window.advance(len(window.text)):
+            pass
+
+
+def _batches(
+    path: Path, kind: str, terms: Sequence[str], scanner: _core.MzmlScanner, window: _Window
+) -> Iterator[Records]:
+    first, last_id = 0, None
+
+    def fault(position: int, name: str | None, problem: str) -> InputError:
+        place = f"{kind} '{name}'" if name else f"{kind} number {first + position + 1}"
+        after = f" (after '{last_id}')" if last_id and not name and not position else ""
+        return file_error(path, f"{place}{after}: {problem}. {_ADVICE}")
+
+    while True:
+        try:
+            found = scanner.scan(window.text)
+        except _core.DecodeError as error:
+            problem, position, name = error.args
+            raise fault(position, name, problem) from None
+        if found["consumed"]:
+            records = Records(path, kind, first, found, terms, window.text)
+            yield records
+            first, last_id = first + len(records.ids), records.ids[-1]
+        if found["list_ended"]:
+            window.advance(found["consumed"])
+            return
+        if not window.advance(found["consumed"]):
+            begun = re.search(rb"""\sid\s*=\s*["']([^"']*)["']""", window.text[:4096].tobytes())
+            raise fault(0, begun[1].decode(errors="replace") if begun else None, "it has no end")

@@ -1,0 +1,45 @@
+"""Spectra from whichever format a file has."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import polars as pl
+
+from peptally.errors import file_error
+from peptally.io.files import read_head
+from peptally.io.mzml import read_mzml
+from peptally.io.mzxml import read_mzxml
+from peptally.model.spectra import Spectra
+
+_VENDOR_SUFFIXES = (".raw", ".wiff", ".wiff2", ".d", ".tdf", ".baf")
+
+
+def spectra_format(path: Path) -> str:
+    """`mzML` or `mzXML`, by content. Anything else is an error."""
+    vendor = path.suffix.lower() in _VENDOR_SUFFIXES
+    head = b"" if vendor and path.is_dir() else read_head(path)
+    if root := re.search(rb"<(?:indexed)?(mzML|mzXML)[\s>]", head):
+        return root[1].decode()
+    if vendor:
+        raise file_error(
+            path,
+            "this is a vendor's raw file. Convert it to mzML first, for example with "
+            f'msconvert "{path.name}" --mzML --zlib --filter "peakPicking vendor"',
+        )
+    found = "neither mzML nor mzXML" if head else "empty"
+    raise file_error(path, f"spectra were expected, but the file is {found}. Check the path.")
+
+
+def read_spectra(
+    path: Path, wanted: pl.Expr | None = None, *, with_mobility: bool = False
+) -> Iterator[Spectra]:
+    """Stream a run in batches, with the peaks as they are stored.
+
+    Every spectrum is listed, but only those whose row in the scan table satisfies `wanted` get
+    their peaks. Ion mobility arrays are decoded only on request.
+    """
+    wanted = pl.lit(True) if wanted is None else wanted.fill_null(False)
+    if spectra_format(path) == "mzML":
+        return read_mzml(path, wanted, with_mobility)
+    return read_mzxml(path, wanted)

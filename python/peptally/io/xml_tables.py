@@ -1,0 +1,91 @@
+"""Any XML document as one table per element name, without a Python object per element."""
+
+import codecs
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+import polars as pl
+
+from peptally import _core
+from peptally.errors import file_error
+from peptally.io.files import open_input
+
+_PIECE_BYTES = 1 << 22
+_BATCH_ROWS = 200_000
+
+
+@dataclass(frozen=True)
+class Element:
+    """What to keep of the elements with one name."""
+
+    attributes: Sequence[str] = ()
+    text: bool = False  # add the column `text`: what stands between the start tag and the next tag
+    only: tuple[str, Collection[str]] | None = None  # an attribute, and the values that are kept
+    slim: Callable[[pl.DataFrame], pl.DataFrame] | None = None  # applied per batch, to save memory
+
+    @property
+    def columns(self) -> list[str]:
+        return [*self.attributes, "text"] if self.text else list(self.attributes)
+
+
+def read_xml_tables(path: Path, elements: Mapping[str, Element]) -> dict[str, pl.DataFrame]:
+    """The asked-for elements, by name without namespace prefix, each table in document order.
+
+    Beside the attributes, as nullable strings, a table has `node` (position among all kept
+    elements, from 1), `parent` (node of the nearest kept ancestor, or 0) and `line`. Entities other
+    than the five built-in ones are refused, never resolved.
+    """
+    batches: dict[str, list[pl.DataFrame]] = {name: [] for name in elements}
+
+    def take(tables: "list[_core.XmlTable]") -> None:
+        for (name, element), (node, parent, line, texts) in zip(
+            elements.items(), tables, strict=True
+        ):
+            columns = dict(zip(element.columns, map(text_column, texts), strict=True))
+            table = pl.DataFrame({"node": node, "parent": parent, "line": line, **columns})
+            batches[name].append(element.slim(table) if element.slim else table)
+
+    requests = [
+        (name, list(e.attributes), e.text, e.only and (e.attributes.index(e.only[0]), [*e.only[1]]))
+        for name, e in elements.items()
+    ]
+    with open_input(path) as stream:
+        pieces = _utf8_pieces(stream)
+        try:
+            _core.scan_xml(lambda: next(pieces, b""), requests, _BATCH_ROWS, take)
+        except _core.DecodeError as error:
+            raise file_error(
+                path, f"{error}. The file is cut off or damaged: copy or export it again."
+            ) from None
+    return {name: pl.concat(tables) for name, tables in batches.items()}
+
+
+def text_column(packed: bytes) -> pl.Series:
+    """Unpack strings from the core: each ends in a zero byte, and the byte 1 stands for null."""
+    if not packed:
+        return pl.Series(dtype=pl.String)
+    text = packed[:-1].decode(errors=_STRAY_BYTES)
+    values = pl.Series([text]).str.split("\0").explode()
+    return values.replace("\x01", None) if "\x01" in text else values
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+# Declared encodings are not to be trusted: OpenMS declares ISO-8859-1 and writes UTF-8.
+_STRAY_BYTES = "peptally-windows-1252"
+codecs.register_error(_STRAY_BYTES, _as_windows_1252)
+
+
+def _utf8_pieces(stream: BinaryIO) -> Iterator[bytes]:
+    piece = stream.read(_PIECE_BYTES)
+    wide = piece[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+    decoder = codecs.getincrementaldecoder("utf-16" if wide else "utf-8")(_STRAY_BYTES)
+    while piece:
+        plain = not wide and piece.isascii() and not decoder.getstate()[0]
+        yield piece if plain else decoder.decode(piece).encode()
+        piece = stream.read(_PIECE_BYTES)

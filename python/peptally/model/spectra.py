@@ -1,0 +1,107 @@
+"""Spectra as columns: two tables of metadata, and the peaks of all spectra in flat arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from peptally import _core
+from peptally.model.arrays import Floats, Ints
+
+SCAN_SCHEMA = pl.Schema(
+    {
+        "index": pl.Int64,  # position in the file, from 0
+        "id": pl.String,  # native ID
+        "level": pl.Int32,
+        "rt": pl.Float64,  # seconds
+        "profile": pl.Boolean,  # null if the file does not say
+        "faims": pl.Float64,  # compensation voltage
+        "peaks": pl.Int64,  # as many as the file holds, decoded or not
+        "parent_mz": pl.Float64,  # MS3: the precursor of its MS2, where the file tells
+    }
+)
+
+PRECURSOR_SCHEMA = pl.Schema(
+    {
+        "index": pl.Int64,  # of the scan that lists it
+        "reference": pl.String,  # native ID of the scan it was isolated from
+        "mz": pl.Float64,  # the selected ion, else the isolation target
+        "charge": pl.Int32,
+        "intensity": pl.Float64,
+        "target": pl.Float64,  # the isolation window, with its offsets as written
+        "lower_offset": pl.Float64,
+        "upper_offset": pl.Float64,
+        "activation": pl.Int64,  # bits of `model.activation`
+    }
+)
+
+
+def scan_number(native_id: pl.Expr) -> pl.Expr:
+    """The scan number in a native ID, or null if the ID has none."""
+    pattern = r"(?:^|\s)(?:scan|scanId|spectrum)=(\d+)(?:\s|$)|^(\d+)$"
+    found = native_id.str.extract_groups(pattern).struct
+    return pl.coalesce(found[0], found[1]).cast(pl.Int64, strict=False)
+
+
+def offsets_of(counts: Ints) -> Ints:
+    return np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """The peaks of spectrum `i` lie between `offsets[i]` and `offsets[i + 1]`."""
+
+    mz: Floats
+    intensity: Floats
+    offsets: Ints
+    mobility: Floats | None = None
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        """Join m/z and intensity of several sets of spectra."""
+        return cls(
+            np.concatenate([part.mz for part in parts]),
+            np.concatenate([part.intensity for part in parts]),
+            offsets_of(np.concatenate([np.diff(part.offsets) for part in parts])),
+        )
+
+    def take(self, positions: Ints) -> Self:
+        return self._slices(self.offsets[positions], self.offsets[positions + 1])
+
+    def crop(self, low: float, high: float) -> Self:
+        """Keep the peaks with low ≤ m/z ≤ high. The spectra must be sorted."""
+        return self._slices(*_core.peak_ranges(self, low, high))
+
+    def sorted(self) -> Self:
+        """With each spectrum in order of m/z."""
+        order = _core.sorting_order(self)
+        return self if order is None else self._gather(order, self.offsets)
+
+    def _slices(self, start: Ints, end: Ints) -> Self:
+        offsets = offsets_of(end - start)
+        shifts = np.repeat(start - offsets[:-1], end - start)
+        return self._gather(shifts + np.arange(offsets[-1]), offsets)
+
+    def _gather(self, points: Ints, offsets: Ints) -> Self:
+        mobility = None if self.mobility is None else self.mobility[points]
+        return type(self)(self.mz[points], self.intensity[points], offsets, mobility)
+
+
+@dataclass(frozen=True)
+class Spectra:
+    """Consecutive spectra of one run. `peaks` has one entry per row of `scans`."""
+
+    scans: pl.DataFrame
+    precursors: pl.DataFrame
+    peaks: Peaks
+
+    def centroided(self) -> Self:
+        """With sorted peaks, and profile spectra reduced to one point per peak."""
+        peaks = self.peaks.sorted()
+        declared = self.scans["profile"]
+        if declared.fill_null(True).any():
+            mz, intensity, counts = _core.centroid_spectra(peaks, declared.to_list())
+            peaks = Peaks(mz, intensity, offsets_of(counts))
+        return replace(self, peaks=peaks)

@@ -1,0 +1,21 @@
+"""How many threads a job may use."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from peptally import _core
+from peptally.errors import SettingsError
+
+_MOST = 1024
+
+
+@contextmanager
+def using_threads(threads: int | None) -> Iterator[None]:
+    """Run the core's kernels on this many threads inside the block; on all cores for None or 0."""
+    if not 0 <= (threads or 0) <= _MOST:
+        raise SettingsError(f"threads is {threads}. Give 1 to {_MOST}, or 0 for all cores.")
+    before = _core.set_threads(threads or 0)
+    try:
+        yield
+    finally:
+        _core.set_threads(before)

@@ -1,0 +1,35 @@
+//! The module `peptally._core`: conversion from and to Python, and nothing else.
+
+mod isobaric;
+mod mzml;
+mod signal;
+mod threads;
+mod xml_tables;
+
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+pyo3::create_exception!(
+    _core,
+    DecodeError,
+    PyValueError,
+    "The bytes of a file make no sense."
+);
+
+/// Refuses arguments that would make a kernel index out of bounds.
+fn require(condition: bool, what: &str) -> PyResult<()> {
+    condition
+        .then_some(())
+        .ok_or_else(|| PyValueError::new_err(format!("expected {what}")))
+}
+
+#[pymodule]
+fn _core(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add("DecodeError", module.py().get_type::<DecodeError>())?;
+    isobaric::register(module)?;
+    mzml::register(module)?;
+    signal::register(module)?;
+    threads::register(module)?;
+    xml_tables::register(module)
+}

@@ -1,0 +1,153 @@
+//! Binary data arrays: base64, then zlib, then plain numbers or numpress.
+
+use base64_simd::{Out, STANDARD};
+use libdeflater::{DecompressionError, Decompressor};
+use rayon::prelude::*;
+
+use super::numpress;
+
+#[derive(Clone, Copy)]
+pub enum Encoding {
+    Float32,
+    Float64,
+    Int32,
+    Int64,
+    NumpressLinear,
+    NumpressPositiveInteger,
+    NumpressShortLoggedFloat,
+}
+
+impl Encoding {
+    /// In the order of their codes in Python.
+    pub const ALL: [Self; 7] = [
+        Self::Float32,
+        Self::Float64,
+        Self::Int32,
+        Self::Int64,
+        Self::NumpressLinear,
+        Self::NumpressPositiveInteger,
+        Self::NumpressShortLoggedFloat,
+    ];
+}
+
+pub struct Encoded<'a> {
+    pub base64: &'a [u8],
+    pub zlib: bool,
+    pub encoding: Encoding,
+    pub length: usize,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum ArrayError {
+    #[error("its base64 text is damaged")]
+    Base64,
+    #[error("its zlib data are damaged")]
+    Zlib,
+    #[error(transparent)]
+    Numpress(#[from] numpress::Damaged),
+    #[error("it does not hold the {0} values that are declared")]
+    Length(usize),
+    #[error("it holds a value that is not a finite number")]
+    NotFinite,
+}
+
+/// Buffers that one thread reuses from array to array.
+#[derive(Default)]
+struct Decoder {
+    packed: Vec<u8>,
+    inflated: Vec<u8>,
+    numbers: Vec<f64>,
+    inflater: Decompressor,
+}
+
+/// Decodes the arrays one after another into `out`, whose length is the sum of theirs. An error
+/// comes with the position of the first array at fault.
+pub fn decode_all(arrays: &[Encoded], mut out: &mut [f64]) -> Result<(), (usize, ArrayError)> {
+    let slots: Vec<&mut [f64]> = arrays
+        .iter()
+        .map(|array| {
+            out.split_off_mut(..array.length)
+                .expect("room for every array")
+        })
+        .collect();
+    let fault = (arrays, slots)
+        .into_par_iter()
+        .enumerate()
+        .with_min_len(8)
+        .map_init(Decoder::default, |decoder, (position, (array, slot))| {
+            decoder
+                .decode(array, slot)
+                .err()
+                .map(|error| (position, error))
+        })
+        .find_map_first(|fault| fault);
+    fault.map_or(Ok(()), Err)
+}
+
+impl Decoder {
+    fn decode(&mut self, array: &Encoded, out: &mut [f64]) -> Result<(), ArrayError> {
+        let wrong_length = ArrayError::Length(out.len());
+        let mut bytes = unbase64(array.base64, &mut self.packed)?;
+        if array.zlib && !bytes.is_empty() {
+            // No encoding needs more than 8 bytes a value, after a header of at most 16.
+            let room = at_least(&mut self.inflated, 8 * out.len() + 16);
+            bytes = match self.inflater.zlib_decompress(bytes, room) {
+                Ok(size) => &room[..size],
+                Err(DecompressionError::InsufficientSpace) => return Err(wrong_length),
+                Err(DecompressionError::BadData) => return Err(ArrayError::Zlib),
+            };
+        }
+        let mut unpress = |codec: fn(&[u8], &mut Vec<f64>) -> _, out: &mut [f64]| {
+            self.numbers.clear();
+            if !bytes.is_empty() {
+                codec(bytes, &mut self.numbers)?;
+            }
+            let fits = self.numbers.len() == out.len();
+            Ok::<_, numpress::Damaged>(fits.then(|| out.copy_from_slice(&self.numbers)))
+        };
+        match array.encoding {
+            Encoding::Float32 => widen(bytes, out, |b| f32::from_le_bytes(b).into()),
+            Encoding::Float64 => widen(bytes, out, f64::from_le_bytes),
+            Encoding::Int32 => widen(bytes, out, |b| i32::from_le_bytes(b).into()),
+            Encoding::Int64 => widen(bytes, out, |b| i64::from_le_bytes(b) as f64),
+            Encoding::NumpressLinear => unpress(numpress::linear, out)?,
+            Encoding::NumpressPositiveInteger => unpress(numpress::positive_integer, out)?,
+            Encoding::NumpressShortLoggedFloat => unpress(numpress::short_logged_float, out)?,
+        }
+        .ok_or(wrong_length)?;
+        // Without an early exit, this loop is vectorised.
+        let finite = out.iter().fold(true, |all, value| all & value.is_finite());
+        finite.then_some(()).ok_or(ArrayError::NotFinite)
+    }
+}
+
+fn at_least(buffer: &mut Vec<u8>, size: usize) -> &mut [u8] {
+    if buffer.len() < size {
+        buffer.resize(size, 0);
+    }
+    &mut buffer[..size]
+}
+
+fn unbase64<'a>(text: &[u8], buffer: &'a mut Vec<u8>) -> Result<&'a [u8], ArrayError> {
+    let room = at_least(buffer, text.len());
+    let size = match STANDARD.decode(text, Out::from_slice(room)) {
+        Ok(decoded) => decoded.len(),
+        // Some writers wrap the text in lines, or leave out the padding.
+        Err(_) => base64_simd::forgiving_decode(text, Out::from_slice(room))
+            .map_err(|_| ArrayError::Base64)?
+            .len(),
+    };
+    Ok(&room[..size])
+}
+
+fn widen<const N: usize>(
+    bytes: &[u8],
+    out: &mut [f64],
+    convert: impl Fn([u8; N]) -> f64,
+) -> Option<()> {
+    (bytes.len() == N * out.len()).then(|| {
+        for (value, &chunk) in out.iter_mut().zip(bytes.as_chunks().0) {
+            *value = convert(chunk);
+        }
+    })
+}

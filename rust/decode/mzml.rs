@@ -1,0 +1,389 @@
+//! Scans the `<spectrum>` or `<chromatogram>` records of an mzML file for the terms it is asked
+//! for. It checks their XML structure, but gives no term a meaning.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use memchr::memmem;
+use rayon::prelude::*;
+
+use super::tags::{Form, Malformed, Tag, next_tag};
+
+/// The part of a record that a term describes.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Scope {
+    Record = 0,
+    Precursor = 1,
+    Array = 2,
+    Product = 3,
+}
+
+pub const NO_UNIT: i16 = -1;
+pub const OTHER_UNIT: i16 = -2;
+
+#[derive(Clone, Debug)]
+pub struct Term {
+    pub scope: Scope,
+    /// Which precursor or array of the record it belongs to.
+    pub part: usize,
+    /// Position in the scanner's list of terms; units are looked up in the same list.
+    pub term: i16,
+    pub unit: i16,
+    /// NaN if the value is absent or no number.
+    pub number: f64,
+    /// The value as written, if it is no number.
+    pub text: Option<Box<[u8]>>,
+}
+
+#[derive(Debug)]
+pub struct Array {
+    pub base64: Range<usize>,
+    pub length: Option<u32>,
+}
+
+#[derive(Debug, Default)]
+pub struct Record<'a> {
+    pub id: Option<&'a [u8]>,
+    pub terms: Vec<Term>,
+    /// Each precursor's `spectrumRef`.
+    pub precursors: Vec<Option<&'a [u8]>>,
+    pub arrays: Vec<Array>,
+}
+
+pub struct Batch<'a> {
+    pub records: Vec<Record<'a>>,
+    /// What follows this position belongs to the next batch.
+    pub consumed: usize,
+    pub list_ended: bool,
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("{problem}")]
+pub struct ScanError {
+    /// Position in the batch of the record at fault.
+    pub record: usize,
+    pub id: Option<String>,
+    pub problem: String,
+}
+
+pub struct Scanner {
+    record_name: Vec<u8>,
+    /// Accessions of cvParams and names of userParams, sorted, with their positions as given.
+    wanted: Vec<(Vec<u8>, i16)>,
+    groups: HashMap<Vec<u8>, Vec<Term>>,
+}
+
+/// The attributes that matter, of whichever tag was read last.
+#[derive(Default)]
+struct Attributes<'a> {
+    accession: Option<&'a [u8]>,
+    name: Option<&'a [u8]>,
+    value: Option<&'a [u8]>,
+    unit_accession: Option<&'a [u8]>,
+    unit_name: Option<&'a [u8]>,
+    id: Option<&'a [u8]>,
+    reference: Option<&'a [u8]>,
+    length: Option<&'a [u8]>,
+}
+
+fn read_tag(text: &[u8], from: usize) -> Result<Option<(Tag<'_>, Attributes<'_>)>, Malformed> {
+    let mut found = Attributes::default();
+    let tag = next_tag(text, from, |key, value| match key {
+        b"accession" => found.accession = Some(value),
+        b"name" => found.name = Some(value),
+        b"value" => found.value = Some(value),
+        b"unitAccession" => found.unit_accession = Some(value),
+        b"unitName" => found.unit_name = Some(value),
+        b"id" => found.id = Some(value),
+        b"ref" | b"spectrumRef" => found.reference = Some(value),
+        b"arrayLength" | b"defaultArrayLength" => found.length = Some(value),
+        _ => {}
+    })?;
+    Ok(tag.map(|tag| (tag, found)))
+}
+
+impl From<Malformed> for String {
+    fn from(_: Malformed) -> Self {
+        "an XML tag is malformed".into()
+    }
+}
+
+fn show(bytes: &[u8]) -> String {
+    String::from_utf8_lossy(&bytes[..bytes.len().min(120)]).into_owned()
+}
+
+fn parse_length(text: Option<&[u8]>) -> Result<Option<u32>, String> {
+    let parse = |text: &[u8]| std::str::from_utf8(text).ok()?.trim().parse().ok();
+    text.map(|text| parse(text).ok_or(format!("'{}' is no array length", show(text))))
+        .transpose()
+}
+
+impl Scanner {
+    /// `header` is the file up to the record list; its parameter groups are kept.
+    pub fn new(record_name: &str, terms: &[String], header: &[u8]) -> Result<Self, String> {
+        let mut wanted: Vec<_> = terms
+            .iter()
+            .map(|t| t.as_bytes().to_vec())
+            .zip(0..)
+            .collect();
+        wanted.sort();
+        let mut scanner = Self {
+            record_name: record_name.into(),
+            wanted,
+            groups: HashMap::new(),
+        };
+        let (mut at, mut group) = (0, None);
+        while let Some((tag, attributes)) = read_tag(header, at)? {
+            at = tag.end;
+            if tag.name == b"referenceableParamGroup" {
+                scanner
+                    .groups
+                    .extend(attributes.id.map(|id| (id.to_vec(), Vec::new())));
+                group = attributes.id.filter(|_| tag.form == Form::Open);
+            } else if let Some(id) = group {
+                let term = scanner.term(&attributes);
+                scanner.groups.entry(id.to_vec()).or_default().extend(term);
+            }
+        }
+        Ok(scanner)
+    }
+
+    /// Parses, in parallel, every complete record in `text`, which starts between two records.
+    pub fn scan<'a>(&self, text: &'a [u8]) -> Result<Batch<'a>, ScanError> {
+        let (spans, list_ended) = self.split(text)?;
+        let parsed: Vec<_> = spans
+            .par_iter()
+            .enumerate()
+            .map(|(position, span)| {
+                let mut record = Record::default();
+                match self.parse(&text[..span.end], span.start, &mut record) {
+                    Ok(()) => Ok(record),
+                    Err(problem) => Err(ScanError {
+                        record: position,
+                        id: record.id.map(show),
+                        problem,
+                    }),
+                }
+            })
+            .collect();
+        Ok(Batch {
+            // Collected in order, so that the first fault is reported whatever the thread count.
+            records: parsed.into_iter().collect::<Result<_, _>>()?,
+            consumed: spans.last().map_or(0, |span| span.end),
+            list_ended,
+        })
+    }
+
+    fn split(&self, text: &[u8]) -> Result<(Vec<Range<usize>>, bool), ScanError> {
+        let closing = [b"</", &self.record_name[..]].concat();
+        let closing = memmem::Finder::new(&closing);
+        let list_name = [&self.record_name[..], b"List"].concat();
+        let mut spans: Vec<Range<usize>> = Vec::new();
+        loop {
+            let at = spans.last().map_or(0, |span| span.end);
+            let fault = |problem| ScanError {
+                record: spans.len(),
+                id: None,
+                problem,
+            };
+            let tag = match read_tag(text, at) {
+                Ok(Some((tag, _))) => tag,
+                // A tag may only be cut off where the text ends, inside the last record.
+                Err(malformed) if Self::end_of_record(&closing, text, at).is_some() => {
+                    return Err(fault(malformed.into()));
+                }
+                _ => return Ok((spans, false)),
+            };
+            let end = match tag.form {
+                Form::Close if tag.name == list_name => return Ok((spans, true)),
+                Form::Empty if tag.name == self.record_name => tag.end,
+                Form::Open if tag.name == self.record_name => {
+                    match Self::end_of_record(&closing, text, tag.end) {
+                        Some(end) => end,
+                        None => return Ok((spans, false)),
+                    }
+                }
+                _ => {
+                    return Err(fault(format!(
+                        "the tag '{}' is out of place",
+                        show(tag.name)
+                    )));
+                }
+            };
+            spans.push(tag.start..end);
+        }
+    }
+
+    fn end_of_record(closing: &memmem::Finder, text: &[u8], from: usize) -> Option<usize> {
+        let start = from + closing.find(&text[from..])?;
+        Some(start + memchr::memchr(b'>', &text[start..])? + 1)
+    }
+
+    fn parse<'a>(&self, text: &'a [u8], from: usize, out: &mut Record<'a>) -> Result<(), String> {
+        let mut open: Vec<(&[u8], Scope)> = Vec::with_capacity(8);
+        let (mut at, mut default_length) = (from, None);
+        while let Some((tag, attributes)) = read_tag(text, at)? {
+            if tag.form == Form::Close {
+                if open.pop().is_none_or(|(name, _)| name != tag.name) {
+                    return Err(format!("'</{}>' closes no open element", show(tag.name)));
+                }
+                if let (b"binary", Some(array)) = (tag.name, out.arrays.last_mut()) {
+                    array.base64 = at..tag.start;
+                }
+                at = tag.end;
+                continue;
+            }
+            if !text[at..tag.start].trim_ascii().is_empty() && !text[at..tag.start].contains(&b'<')
+            {
+                return Err("stray text stands between its tags".into());
+            }
+            at = tag.end;
+            let mut scope = open.last().map_or(Scope::Record, |&(_, scope)| scope);
+            match tag.name {
+                b"cvParam" | b"userParam" => out.add(self.term(&attributes), scope),
+                b"referenceableParamGroupRef" => {
+                    let id = attributes.reference.unwrap_or_default();
+                    let missing = || format!("the parameter group '{}' is not defined", show(id));
+                    out.add(
+                        self.groups.get(id).ok_or_else(missing)?.iter().cloned(),
+                        scope,
+                    );
+                }
+                b"precursor" => {
+                    scope = Scope::Precursor;
+                    out.precursors.push(attributes.reference);
+                }
+                b"product" => scope = Scope::Product,
+                b"binaryDataArray" => {
+                    scope = Scope::Array;
+                    let length = parse_length(attributes.length)?.or(default_length);
+                    out.arrays.push(Array {
+                        base64: 0..0,
+                        length,
+                    });
+                }
+                b"scanList"
+                | b"scan"
+                | b"scanWindowList"
+                | b"scanWindow"
+                | b"precursorList"
+                | b"isolationWindow"
+                | b"selectedIonList"
+                | b"selectedIon"
+                | b"activation"
+                | b"productList"
+                | b"binaryDataArrayList"
+                | b"binary" => {}
+                _ if tag.start == from => {
+                    out.id = attributes.id;
+                    default_length = parse_length(attributes.length)?;
+                }
+                name => return Err(format!("the tag '{}' is out of place", show(name))),
+            }
+            if tag.form == Form::Open {
+                open.push((tag.name, scope));
+            }
+        }
+        Ok(())
+    }
+
+    fn term(&self, attributes: &Attributes) -> Option<Term> {
+        let term = self.position(attributes.accession.or(attributes.name)?)?;
+        let written = |text: &&[u8]| !text.is_empty();
+        let units = [attributes.unit_accession, attributes.unit_name].map(|u| u.filter(written));
+        let unit = match units {
+            [None, None] => NO_UNIT,
+            _ => units
+                .iter()
+                .find_map(|unit| self.position((*unit)?))
+                .unwrap_or(OTHER_UNIT),
+        };
+        let value = attributes.value.map(<[u8]>::trim_ascii).filter(written);
+        let number = value.and_then(|value| fast_float2::parse(value).ok());
+        Some(Term {
+            scope: Scope::Record,
+            part: 0,
+            term,
+            unit,
+            number: number.unwrap_or(f64::NAN),
+            text: value.filter(|_| number.is_none()).map(Box::from),
+        })
+    }
+
+    fn position(&self, key: &[u8]) -> Option<i16> {
+        let found = self
+            .wanted
+            .binary_search_by(|(wanted, _)| wanted[..].cmp(key));
+        found.ok().map(|index| self.wanted[index].1)
+    }
+}
+
+impl Record<'_> {
+    fn add(&mut self, terms: impl IntoIterator<Item = Term>, scope: Scope) {
+        let part = match scope {
+            Scope::Precursor => self.precursors.len() - 1,
+            Scope::Array => self.arrays.len() - 1,
+            Scope::Record | Scope::Product => 0,
+        };
+        self.terms.extend(terms.into_iter().map(|term| Term {
+            scope,
+            part,
+            ..term
+        }));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::prelude::*;
+
+    const HEADER: &[u8] = br#"<referenceableParamGroup id="g">
+        <cvParam value="2" accession="MS:1"/></referenceableParamGroup>"#;
+    const RECORDS: &[u8] = br#"<spectrum defaultArrayLength="1" id='a>b'>
+        <referenceableParamGroupRef ref="g"/><!-- note -->
+        <precursor spectrumRef="p"><cvParam accession="MS:2" value="x" unitName="s"/></precursor>
+        <binaryDataArray><binary>AACAPw==</binary></binaryDataArray></spectrum></spectrumList>"#;
+
+    fn scanner() -> Scanner {
+        Scanner::new("spectrum", &["MS:1".into(), "MS:2".into()], HEADER).unwrap()
+    }
+
+    #[test]
+    fn terms_keep_their_scope() {
+        let batch = scanner().scan(RECORDS).unwrap();
+        let record = &batch.records[0];
+        assert!(batch.list_ended);
+        assert_eq!(record.id, Some(&b"a>b"[..]));
+        assert_eq!(
+            (record.terms[0].scope, record.terms[0].number),
+            (Scope::Record, 2.0)
+        );
+        assert_eq!(
+            (record.terms[1].scope, record.terms[1].unit),
+            (Scope::Precursor, OTHER_UNIT)
+        );
+        assert_eq!(&RECORDS[record.arrays[0].base64.clone()], b"AACAPw==");
+    }
+
+    #[test]
+    fn a_batch_may_end_anywhere() {
+        for cut in 0..RECORDS.len() {
+            let batch = scanner().scan(&RECORDS[..cut]).unwrap();
+            let rest = scanner().scan(&RECORDS[batch.consumed..]).unwrap();
+            assert_eq!(batch.records.len() + rest.records.len(), 1);
+        }
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded())]
+        #[test]
+        fn damage_never_drops_a_record_silently(at in 0..RECORDS.len(), byte: u8) {
+            let mut text = RECORDS.to_vec();
+            text[at] = byte;
+            if let Ok(batch) = scanner().scan(&text) {
+                prop_assert!(!batch.list_ended || batch.records.len() == 1);
+            }
+        }
+    }
+}

@@ -1,0 +1,5 @@
+//! Kernels for TMT and iTRAQ.
+
+pub mod nnls;
+pub mod purity;
+pub mod reporters;
