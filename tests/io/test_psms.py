@@ -1,6 +1,7 @@
 import gzip
 
 import numpy as np
+import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 from pyteomics import pepxml
@@ -62,11 +63,13 @@ def test_idxml_equals_pyopenms(data, oms, tmp_path, name):
         for hit in query.getHits()
     ]
     ours = read_psms(data / name)
-    rows = ours.psms.select("peptide", "charge", "score", "proteins", "decoy", "rt", "mz").rows()
+    score = pl.col("score").cast(pl.Float32)  # the precision that pyopenms returns
+    rows = ours.psms.select("peptide", "charge", score, "proteins", "decoy", "rt", "mz").rows()
     found = [(Peptidoform.from_proforma(peptide).openms, *rest) for peptide, *rest in rows]
     assert len(found) == len(expected)
     for one, other in zip(sorted(found), sorted(expected), strict=True):
-        assert one == other
+        assert one[:-2] == other[:-2]
+        assert one[-2:] == pytest.approx(other[-2:], rel=1e-14)
     assert set(ours.proteins["accession"]) == {hit.getAccession() for hit in runs[0].getHits()}
     assert (ours.psms.schema, ours.proteins.schema) == (PSM_SCHEMA, PROTEIN_SCHEMA)
 
@@ -106,9 +109,13 @@ def test_pepxml_equals_pyteomics(data, tmp_path, name, score, mass_tolerance):
 @pytest.mark.parametrize(("stem", "packed"), [(ERWINIA, ".gz"), (MOUSE, "")])
 def test_both_formats_of_one_search_agree(data, stem, packed):
     first, second = (read_psms(data / f"{stem}.{kind}{packed}") for kind in ("idXML", "pep.xml"))
-    columns = ["spectrum", "scan", "mz", "charge", "peptide", "proteins", "score"]
+    columns = ["spectrum", "scan", "charge", "peptide", "score"]
     assert first.score == second.score
-    assert_frame_equal(first.psms.select(columns), second.psms.select(columns), rel_tol=1e-7)
+    assert_frame_equal(first.psms.select(columns), second.psms.select(columns), rel_tol=1e-12)
+    # The idXML files were mapped to the FASTA anew, which found proteins that Comet did not list.
+    assert not second.psms["proteins"].list.set_difference(first.psms["proteins"]).list.len().sum()
+    # OpenMS, which converted these files, charges with hydrogen atoms where we use protons.
+    np.testing.assert_allclose(first.psms["mz"] - second.psms["mz"], 0.00054858, atol=1e-7)
 
 
 def param(name, value):
