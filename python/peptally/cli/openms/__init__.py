@@ -1,0 +1,18 @@
+"""Commands that take the flags and INI files of the OpenMS tools of the same names."""
+
+from importlib import import_module
+
+TOOLS = {
+    "IsobaricAnalyzer": "Write the reporter intensities of each scan to consensusXML.",
+}
+
+_MODULES = {
+    "IsobaricAnalyzer": "isobaric_analyzer",
+}
+
+
+def run_tool(name: str, arguments: list[str]) -> None:
+    """Run one of `TOOLS`. A user's mistake raises a `PeptallyError`."""
+    from peptally.cli.openms.runner import run
+
+    run(import_module(f"{__name__}.{_MODULES[name]}").TOOL, arguments)

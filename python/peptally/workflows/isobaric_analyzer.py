@@ -1,0 +1,256 @@
+"""One isobaric run, without identifications, as a consensus map with a feature per scan."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from peptally import journal
+from peptally.errors import EmptyResultError, file_error
+from peptally.isobaric.correction import correct_impurities, normalize_to_reference
+from peptally.isobaric.reporters import (
+    ReporterScans,
+    describe_channels,
+    extract_reporters,
+    select_scans,
+)
+from peptally.isobaric.settings import CorrectionSettings, ExtractionSettings
+from peptally.model.activation import activation_bits, activation_names
+from peptally.model.arrays import Floats
+from peptally.model.consensus import ConsensusMap, MapColumn
+from peptally.model.kits import Kit
+from peptally.workflows.reporter_scans import read_reporter_scans
+
+
+@dataclass(frozen=True)
+class Labelling:
+    kit: Kit
+    descriptions: Sequence[str]
+    reference: int
+    matrix: Floats | None  # observed = matrix · true; None if the impurities are unknown
+
+
+def analyze_run(
+    path: Path,
+    labelling: Labelling,
+    extraction: ExtractionSettings,
+    correction: CorrectionSettings,
+    skip_orphans: bool = False,
+) -> ConsensusMap:
+    """Scans without any signal are counted and numbered, but give no feature."""
+    run = read_reporter_scans(path, labelling.kit, extraction)
+    level = _reporter_level(path, run.scans, extraction.select_activation)
+    scans = _passing_scans(path, run.scans, level, extraction)
+    scans = _with_identifying_scans(path, scans, run.scans, level, skip_orphans)
+    scans, intensity = _reporters(path, run, scans, labelling.kit, extraction)
+    if correction.isotope_correction:
+        intensity = _corrected(intensity, labelling)
+    total = intensity.sum(axis=1).astype(np.float32)
+    counts, columns = _counts(intensity, labelling.kit), _columns(path, labelling, len(total))
+    scans = scans.with_row_index("number").with_columns(total=total).filter(total > 0)
+    intensity = intensity[total > 0]
+    if correction.normalization:
+        to_one = correction.normalized_reference == "one"
+        intensity = normalize_to_reference(intensity, labelling.reference, to_one)
+    ids = _unique_ids(intensity, scans.height + 1)
+    return ConsensusMap(
+        id=ids[0],
+        experiment_type="labeled_MS2",
+        columns=columns,
+        features=scans.select(
+            id=ids[1:],
+            rt=pl.col("ms2_rt").fill_null(-1.0),
+            mz=pl.col("ms2_mz").fill_null(0.0),
+            intensity="total",
+            charge=pl.col("ms2_charge").fill_null(0),
+            quality=0.0,
+        ),
+        feature_values=scans.select(
+            precursor_purity=pl.when(pl.col("purity") > 0).then("purity"),
+            scan_id="id",
+            id_scan_id=pl.when(level > 2).then("ms2_id"),
+            precursor_intensity=pl.col("precursor_intensity").fill_null(0.0),
+        ),
+        elements=_elements(scans, intensity, labelling.kit),
+        values=counts,
+    )
+
+
+def _reporter_level(path: Path, scans: pl.DataFrame, activation: str) -> int:
+    """The highest MS level at which some scan has the chosen activation."""
+    fragments = scans.filter(pl.col("level") >= 2)
+    if fragments.is_empty():
+        raise EmptyResultError(f"{path} has no MS2 or MS3 scans, so there is nothing to quantify.")
+    bits = activation_bits(activation)
+    admitted = fragments if bits is None else fragments.filter(pl.col("activation") & bits != 0)
+    advice = (
+        f"The file has {_describe_activations(fragments)}. Set extraction:select_activation to "
+        "the method of the scans that hold the reporters, or to 'any'."
+    )
+    if admitted.is_empty():
+        raise EmptyResultError(f"{path}: no scan has the activation '{activation}'. {advice}")
+    level, highest = (int(each["level"].to_numpy().max()) for each in (admitted, fragments))
+    if level < highest:
+        journal.warn(
+            f"Reporters are read from MS{level}, as no MS{highest} scan has the activation "
+            f"'{activation}'. {advice}"
+        )
+    return level
+
+
+def _describe_activations(scans: pl.DataFrame) -> str:
+    kinds = scans.group_by("level", "activation").len().sort("level", "activation")
+    return "; ".join(
+        f"{count:,} MS{level} scans with "
+        + (" and ".join(f"'{name}'" for name in activation_names(bits)) or "no known activation")
+        for level, bits, count in kinds.iter_rows()
+    )
+
+
+def _passing_scans(
+    path: Path, scans: pl.DataFrame, level: int, extraction: ExtractionSettings
+) -> pl.DataFrame:
+    judged = select_scans(scans, level, extraction)
+    passing = judged.filter(pl.col("missing_reason").is_null())
+    reasons = judged["missing_reason"].drop_nulls().value_counts().sort("missing_reason")
+    lost = ", ".join(f"{count:,} as {reason}" for reason, count in reasons.iter_rows())
+    if passing.is_empty():
+        raise EmptyResultError(
+            f"{path}: all {judged.height:,} MS{level} scans were left out: {lost}. "
+            "Loosen those filters in the extraction section."
+        )
+    journal.note(
+        f"Quantifying {passing.height:,} of {judged.height:,} MS{level} scans."
+        + (f" Left out: {lost}." if lost else "")
+    )
+    return passing
+
+
+def _with_identifying_scans(
+    path: Path, scans: pl.DataFrame, every: pl.DataFrame, level: int, skip_orphans: bool
+) -> pl.DataFrame:
+    """Add the ID, time and precursor of each scan's MS2, which for an MS2 is the scan itself."""
+    ms2 = scans["index"]
+    for _ in range(level - 2):
+        ms2 = every["parent"].gather(ms2)
+    scans = scans.hstack(
+        every.select(pl.col("id", "rt", "mz", "charge").gather(ms2).name.prefix("ms2_"))
+    )
+    orphans = scans.filter(ms2.is_null())["id"]
+    if orphans.is_empty():
+        return scans
+    finding = (
+        f"{len(orphans):,} of {scans.height:,} MS{level} scans have no MS2 before them, the first "
+        f"being '{orphans[0]}'."
+    )
+    if len(orphans) == scans.height:
+        raise file_error(path, f"{finding} Convert the run again, with all its MS levels.")
+    if not skip_orphans:
+        raise file_error(path, f"{finding} Convert the whole run again, or skip them with -force.")
+    journal.warn(f"{finding} They are skipped.")
+    return scans.filter(ms2.is_not_null())
+
+
+def _reporters(
+    path: Path, run: ReporterScans, scans: pl.DataFrame, kit: Kit, extraction: ExtractionSettings
+) -> tuple[pl.DataFrame, Floats]:
+    """The scans that pass the reporter filters, and their intensities."""
+    tolerance = extraction.reporter_mass_shift or kit.largest_tolerance
+    reporters = extract_reporters(run, scans["index"], kit, tolerance)
+    journal.note(describe_channels(reporters.summary()))
+    intensity = reporters.intensity
+    if not intensity.any():
+        raise EmptyResultError(
+            f"{path}: none of the {scans.height:,} scans has a peak within {tolerance:g} Th of a "
+            f"{kit.name} reporter. Check -type and extraction:reporter_mass_shift."
+        )
+    filled = np.count_nonzero(intensity, axis=0)
+    if empty := [name for name, used in zip(kit.channels, filled, strict=True) if not used]:
+        journal.warn(
+            f"No scan has signal in {', '.join(empty)}. Unless that is as labelled, check -type "
+            "and extraction:reporter_mass_shift."
+        )
+    floor = extraction.min_reporter_intensity
+    if intensity.max() < floor:
+        raise EmptyResultError(
+            f"{path}: the strongest reporter, {intensity.max():g}, is below "
+            f"extraction:min_reporter_intensity ({floor:g}). Lower it."
+        )
+    intensity = np.where(intensity < floor, 0, intensity)
+    if not extraction.discard_low_intensity_quantifications:
+        return scans, intensity
+    complete = intensity.min(axis=1) > 0
+    if not complete.any():
+        raise EmptyResultError(
+            f"{path}: each of the {scans.height:,} scans lacks a reporter, so extraction:"
+            "discard_low_intensity_quantifications leaves none. Switch it off."
+        )
+    journal.note(f"Discarded {np.count_nonzero(~complete):,} scans that lack a reporter.")
+    return scans.filter(complete), intensity[complete]
+
+
+def _corrected(intensity: Floats, labelling: Labelling) -> Floats:
+    name, matrix = labelling.kit.name, labelling.matrix
+    if matrix is None:
+        journal.warn(
+            f"Intensities stay uncorrected, for lack of the impurities of {name}. Copy them from "
+            f"the lot's certificate into {name}:correction_matrix."
+        )
+    elif np.array_equal(matrix, np.eye(len(matrix))):
+        journal.note(f"Intensities stay uncorrected, as {name}:correction_matrix is all zeros.")
+    else:
+        journal.note(f"Isotope impurities are corrected with {name}:correction_matrix.")
+        return correct_impurities(intensity, matrix)
+    return intensity
+
+
+def _counts(intensity: Floats, kit: Kit) -> dict[str, int]:
+    """Like OpenMS, this gives no count for a channel that is filled in every scan."""
+    scans = len(intensity)
+    filled = zip(kit.channels, np.count_nonzero(intensity, axis=0).tolist(), strict=True)
+    return {
+        "isoquant:scans_noquant": scans - int(np.count_nonzero(intensity.any(axis=1))),
+        "isoquant:scans_total": scans,
+        **{f"isoquant:quantifyable_ch{name}": count for name, count in filled if count < scans},
+    }
+
+
+def _columns(path: Path, labelling: Labelling, scans: int) -> list[MapColumn]:
+    kit = labelling.kit
+    return [
+        MapColumn(
+            file=str(path),
+            label=f"{kit.name}_{name}",
+            size=scans,
+            values={
+                "channel_name": name,
+                "channel_id": number,
+                "channel_description": labelling.descriptions[number],
+                "channel_center": kit.mz[number],
+            },
+        )
+        for number, name in enumerate(kit.channels)
+    ]
+
+
+def _elements(scans: pl.DataFrame, intensity: Floats, kit: Kit) -> pl.DataFrame:
+    features, channels = intensity.shape
+    return pl.DataFrame(
+        {
+            "feature": np.arange(features, dtype=np.uint32).repeat(channels),
+            "map": np.tile(np.arange(channels, dtype=np.uint16), features),
+            "id": scans["number"].to_numpy().repeat(channels),
+            "rt": scans["rt"].fill_null(-1.0).to_numpy().repeat(channels),
+            "mz": np.tile(kit.mz, features),
+            "intensity": intensity.astype(np.float32).ravel(),
+        }
+    )
+
+
+def _unique_ids(content: Floats, count: int) -> pl.Series:
+    """Consecutive numbers from a digest: the same on each call, yet apart from other runs'."""
+    first = int.from_bytes(hashlib.sha256(np.ascontiguousarray(content).data).digest()[:8]) // 4 + 1
+    return pl.int_range(first, first + count, dtype=pl.Int64, eager=True)
