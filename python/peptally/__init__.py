@@ -1,1 +1,48 @@
-"""Proteomics quantification, from spectra to protein abundances."""
+"""Proteomics quantification, from spectra to protein abundances.
+
+The names listed here are the public interface. Everything in the subpackages may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from peptally.errors import (
+    EmptyResultError,
+    InputError,
+    OutputError,
+    PeptallyError,
+    SettingsError,
+)
+
+if TYPE_CHECKING:
+    from peptally._core import __version__
+    from peptally.workflows.isobaric import run_isobaric
+    from peptally.workflows.results import Results
+
+__all__ = [
+    "EmptyResultError",
+    "InputError",
+    "OutputError",
+    "PeptallyError",
+    "Results",
+    "SettingsError",
+    "__version__",
+    "run_isobaric",
+]
+
+# Imported on first use, so that the command line starts quickly.
+_MODULES = {
+    "__version__": "_core",
+    "Results": "workflows.results",
+    "run_isobaric": "workflows.isobaric",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'peptally' has no attribute '{name}'")
+    return getattr(import_module(f"peptally.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -78,7 +78,9 @@ class PeakArrays(Protocol):
 
 def sorting_order(peaks: PeakArrays) -> Ints | None: ...
 def peak_ranges(peaks: PeakArrays, low: float, high: float) -> tuple[Ints, Ints]: ...
-def centroid_spectra(peaks: PeakArrays, declared: Sequence[bool | None]) -> tuple[Floats, Floats, Ints]:
+def centroid_spectra(
+    peaks: PeakArrays, declared: Sequence[bool | None]
+) -> tuple[Floats, Floats, Ints]:
     """Returns m/z, intensity, and the number of peaks in each spectrum."""
 
 # Isobaric

@@ -15,6 +15,7 @@ from peptally import journal
 from peptally.errors import OutputError, file_error
 
 _GZIP_MAGIC = b"\x1f\x8b"
+_GZIP_ERRORS = (EOFError, igzip.BadGzipFile, zlib.error, cast(type[Exception], isal_zlib.error))
 _KNOWN_EXTENSIONS = re.compile(
     r"(\.(gz|mzml|mzxml|raw|wiff2?|d|mgf|idxml|pep\.xml|pepxml|mzid|mztab|pin|pout|txt|tsv|csv"
     r"|parquet|consensusxml))+$",
@@ -40,7 +41,7 @@ def open_input(path: Path) -> Iterator[BinaryIO]:
                 yield raw
     except FileNotFoundError:
         raise file_error(path, "there is no such file. Check the path.") from None
-    except (EOFError, igzip.BadGzipFile, isal_zlib.error, zlib.error) as error:
+    except _GZIP_ERRORS as error:
         raise file_error(
             path, f"the gzip stream is cut off or damaged ({error}). Copy the file again."
         ) from None

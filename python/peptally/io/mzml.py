@@ -51,7 +51,9 @@ def read_mzml(path: Path, wanted: pl.Expr, with_mobility: bool) -> Iterator[Spec
         mz_arrays = records.array_of(_MZ_ARRAY)
         scans = _scans(records, records.length_of(mz_arrays))
         chosen = scans.with_columns(chosen=wanted)["chosen"].to_numpy()
-        yield Spectra(scans, _precursors(records), _peaks(records, mz_arrays, chosen, with_mobility))
+        yield Spectra(
+            scans, _precursors(records), _peaks(records, mz_arrays, chosen, with_mobility)
+        )
 
 
 def _scans(records: Records, peak_counts: Ints) -> pl.DataFrame:

@@ -1,7 +1,9 @@
 """The container of mzML: batches of records, their terms, and their binary arrays."""
 
+import gzip
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
@@ -179,8 +181,9 @@ def _unescaped(values: pl.Series) -> pl.Series:
 class _Window:
     """The part of a stream that has been read but not yet used."""
 
-    def __init__(self, stream: BinaryIO) -> None:
-        self._stream = cast(BufferedIOBase, stream)
+    def __init__(self, path: Path, stream: BinaryIO) -> None:
+        self._path, self._stream, self._position = path, cast(BufferedIOBase, stream), 0
+        self.cut_off: EOFError | None = None
         self._buffer = np.empty(BATCH_BYTES, dtype=np.uint8)
         self.text = self._buffer[:0]
 
@@ -190,9 +193,24 @@ class _Window:
         if len(rest) == len(self._buffer) < _MAX_RECORD_BYTES:
             self._buffer = np.empty(2 * len(rest), dtype=np.uint8)
         self._buffer[: len(rest)] = rest
-        added = self._stream.readinto(self._buffer[len(rest) :].data)
+        added = self._read(self._buffer[len(rest) :].data)
+        self._position += added
         self.text = self._buffer[: len(rest) + added]
         return added > 0
+
+    def _read(self, room: memoryview) -> int:
+        if not self.cut_off:
+            try:
+                return self._stream.readinto(room)
+            except EOFError as error:
+                self.cut_off = error
+        # The fast inflater drops what came before the cut, but that tells the spectrum at fault.
+        added = 0
+        with gzip.open(self._path) as slow, suppress(EOFError):
+            slow.seek(self._position)
+            while size := slow.readinto1(room[added:]):
+                added += size
+        return added
 
     def find(self, pattern: bytes, *, keep: bool = False) -> re.Match[bytes] | None:
         """Read on until `pattern` is in the window. What is passed is dropped unless `keep`."""
@@ -206,7 +224,7 @@ def read_records(path: Path, kind: str, terms: Sequence[str]) -> Iterator[Record
     """Stream the records of one kind, `spectrum` or `chromatogram`, with the given terms."""
     terms = list(dict.fromkeys([*terms, *_ARRAY_TERMS]))
     with open_input(path) as stream:
-        window = _Window(stream)
+        window = _Window(path, stream)
         run = window.find(rb"<run[\s>]", keep=True)
         if not run:
             raise file_error(path, f"it ends before its spectra begin. {_ADVICE}")
@@ -227,6 +245,8 @@ def read_records(path: Path, kind: str, terms: Sequence[str]) -> Iterator[Record
         # Reading to the end makes gzip verify its checksum.
         while window.advance(len(window.text)):
             pass
+        if window.cut_off:
+            raise window.cut_off
 
 
 def _batches(

@@ -70,7 +70,7 @@ def _check(path: Path, scan: Scan) -> None:
 
 
 def _spectra(batch: list[Scan], first: int, wanted: pl.Expr) -> Spectra:
-    schema = {**SCAN_SCHEMA, "filter": pl.String}
+    schema = {**SCAN_SCHEMA, "filter": pl.String()}
     rows = [_scan(index, scan) for index, scan in enumerate(batch, first)]
     scans = scans_with_filter_facts(pl.DataFrame(rows, schema=schema))
     precursors = [

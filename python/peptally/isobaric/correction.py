@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from peptally import _core
+from peptally import _core, journal
 from peptally.errors import EmptyResultError, SettingsError
 from peptally.model.arrays import Floats
 
@@ -36,6 +36,8 @@ def normalize_to_reference(intensity: Floats, reference: int, reference_to_one: 
             "The reference channel is empty in most scans, so the other channels cannot be "
             "normalised to it. Choose another reference channel, or turn normalization off."
         )
+    if not (factors > 0).all():
+        journal.warn("A channel is empty in most scans, so it is left as it is, not normalised.")
     normalized: Floats = intensity / np.where(factors > 0, factors, 1.0)
     if reference_to_one:
         normalized[:, reference] = 1.0

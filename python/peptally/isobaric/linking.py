@@ -64,7 +64,9 @@ def _referred_scans(listed: pl.DataFrame, scans: pl.DataFrame) -> pl.DataFrame:
     def look_up(key: pl.Series, among: pl.Series) -> pl.Series:
         known = pl.DataFrame({"key": among, "parent": scans["index"]}).drop_nulls()
         known = known.unique("key", keep="none")
-        return key.to_frame("key").join(known, on="key", how="left", maintain_order="left")["parent"]
+        return key.to_frame("key").join(known, on="key", how="left", maintain_order="left")[
+            "parent"
+        ]
 
     parent = look_up(listed["reference"], scans["id"])
     if parent.has_nulls():

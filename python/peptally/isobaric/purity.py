@@ -37,7 +37,9 @@ class PurityTracker:
 
         to_interpolate = pl.col("in_ms1") & self._settings.purity_interpolation
         self._done.append(isolations.filter(~to_interpolate).select("index", purity="p0"))
-        self._interpolate(pl.concat([*self._waiting, isolations.filter(to_interpolate)]), scans, batch)
+        self._interpolate(
+            pl.concat([*self._waiting, isolations.filter(to_interpolate)]), scans, batch
+        )
         self._recent = _latest_scans(parts)
 
     def finish(self) -> pl.DataFrame:
@@ -130,4 +132,6 @@ def _latest_scans(parts: list[Spectra]) -> Spectra:
     indices = kept["index"].to_numpy()
     peaks = [p.peaks.take(np.flatnonzero(np.isin(p.scans["index"], indices))) for p in parts]
     precursors = pl.concat([part.precursors for part in parts])
-    return Spectra(kept, precursors.filter(np.isin(precursors["index"], indices)), Peaks.concatenate(peaks))
+    return Spectra(
+        kept, precursors.filter(np.isin(precursors["index"], indices)), Peaks.concatenate(peaks)
+    )

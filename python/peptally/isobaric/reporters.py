@@ -1,7 +1,7 @@
 """Choosing the scans to quantify, and reading their reporter ions."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -39,8 +39,11 @@ def collect_reporter_scans(
     masses = [mz for known in [*KITS.values(), *([kit] if kit else [])] for mz in known.mz]
     tracker = PurityTracker(settings)
     reduced = []
-    for batch in map(Spectra.centroided, batches):
-        tracker.add(batch)
+    for stored in batches:
+        batch = stored.centroided()
+        # OpenMS measures purity in the points as they are stored, even those of a profile.
+        as_stored = settings.purity_method == "openms" and batch.peaks.mz is not stored.peaks.mz
+        tracker.add(replace(stored, peaks=stored.peaks.sorted()) if as_stored else batch)
         region = batch.peaks.crop(min(masses) - _MARGIN, max(masses) + _MARGIN)
         reduced.append(Spectra(batch.scans, batch.precursors, region))
     if not reduced:

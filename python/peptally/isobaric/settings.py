@@ -45,7 +45,7 @@ class ExtractionSettings(Settings):
     purity_method: Literal["isotopes", "openms"] = "isotopes"
     """'isotopes' looks for the precursor's 13C isotopes in the window that was isolated, and
     judges an MS3 in its MS2. 'openms' gives the values of OpenMS, which misses many isotope
-    peaks and so reads too low."""
+    peaks, does not centroid profile survey scans, and so reads too low."""
 
 
 class DetectionSettings(Settings):
@@ -63,7 +63,7 @@ class DetectionSettings(Settings):
 
 
 class CorrectionSettings(Settings):
-    """What is done to the reporter intensities after extraction."""
+    """How the tags' isotopic impurities are undone."""
 
     isotope_correction: bool = True
     """Undo the spill-over between channels that comes from the tags' isotopic impurities."""
@@ -73,9 +73,23 @@ class CorrectionSettings(Settings):
     follows a certificate's own main-peak column; without one it takes the main peak for TMT
     certificates, and the total for iTRAQ and for the built-in values."""
 
+
+class ScalingSettings(CorrectionSettings):
+    """The correction, and then the scaling to one channel that OpenMS-style commands offer."""
+
     normalization: bool = False
     """Divide each channel by the median of its ratios to the reference channel."""
 
     normalized_reference: Literal["unchanged", "one"] = "unchanged"
     """What normalization does to the reference channel. 'one' overwrites it with 1, as OpenMS
     does, although the other channels remain intensities."""
+
+
+class MatchingSettings(Settings):
+    """How PSMs find their spectra."""
+
+    min_matched_share: float = Field(0.5, ge=0, le=1)
+    """Stop if a smaller share of a run's PSMs is found among its spectra."""
+
+    rt_tolerance: float = Field(2.0, gt=0)
+    """How far, in seconds, a PSM may lie from its spectrum when only time and m/z can tell."""

@@ -6,29 +6,29 @@ import polars as pl
 
 PSM_SCHEMA = pl.Schema(
     {
-        "query": pl.UInt32,  # shared by the hits of one searched spectrum; counts up from 0
-        "rank": pl.UInt32,  # 1 for the one best hit of a query
-        "run": pl.String,  # the run name that the file gives, or null
-        "spectrum": pl.String,  # the spectrum reference as written, or null
-        "scan": pl.Int64,  # the scan number, where the file gives one
-        "rt": pl.Float64,  # seconds
-        "mz": pl.Float64,  # observed precursor m/z
-        "charge": pl.Int32,
-        "peptide": pl.String,  # ProForma
-        "sequence": pl.String,  # residues only
+        "query": pl.UInt32(),  # shared by the hits of one searched spectrum; counts up from 0
+        "rank": pl.UInt32(),  # 1 for the one best hit of a query
+        "run": pl.String(),  # the run name that the file gives, or null
+        "spectrum": pl.String(),  # the spectrum reference as written, or null
+        "scan": pl.Int64(),  # the scan number, where the file gives one
+        "rt": pl.Float64(),  # seconds
+        "mz": pl.Float64(),  # observed precursor m/z
+        "charge": pl.Int32(),
+        "peptide": pl.String(),  # ProForma
+        "sequence": pl.String(),  # residues only
         "proteins": pl.List(pl.String),  # sorted accessions
-        "decoy": pl.Boolean,  # true if only decoy proteins hold it; null if the file does not say
-        "score": pl.Float64,
-        "pep": pl.Float64,  # posterior error probability, or null
+        "decoy": pl.Boolean(),  # true if only decoy proteins hold it; null if the file does not say
+        "score": pl.Float64(),
+        "pep": pl.Float64(),  # posterior error probability, or null
     }
 )
 
 PROTEIN_SCHEMA = pl.Schema(
     {
-        "accession": pl.String,
-        "decoy": pl.Boolean,  # null if the file does not say
-        "description": pl.String,
-        "sequence": pl.String,
+        "accession": pl.String(),
+        "decoy": pl.Boolean(),  # null if the file does not say
+        "description": pl.String(),
+        "sequence": pl.String(),
     }
 )
 

@@ -17,7 +17,7 @@ from peptally.isobaric.reporters import (
     extract_reporters,
     select_scans,
 )
-from peptally.isobaric.settings import CorrectionSettings, ExtractionSettings
+from peptally.isobaric.settings import ExtractionSettings, ScalingSettings
 from peptally.model.activation import activation_bits, activation_names
 from peptally.model.arrays import Floats
 from peptally.model.consensus import ConsensusMap, MapColumn
@@ -37,7 +37,7 @@ def analyze_run(
     path: Path,
     labelling: Labelling,
     extraction: ExtractionSettings,
-    correction: CorrectionSettings,
+    correction: ScalingSettings,
     skip_orphans: bool = False,
 ) -> ConsensusMap:
     """Scans without any signal are counted and numbered, but give no feature."""

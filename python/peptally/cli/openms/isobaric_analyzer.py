@@ -14,7 +14,7 @@ from peptally.cli.openms.kit_sections import (
 from peptally.cli.openms.parameters import File, Mount
 from peptally.cli.openms.tool import Tool, Values
 from peptally.errors import PeptallyError
-from peptally.isobaric.settings import CorrectionSettings, ExtractionSettings
+from peptally.isobaric.settings import ExtractionSettings, ScalingSettings
 from peptally.model.settings import Settings
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ EXTRACTION = Mount(
 )
 
 QUANTIFICATION = Mount(
-    CorrectionSettings,
+    ScalingSettings,
     "quantification",
     "Isotope correction and normalization.",
     defaults={"impurity_basis": "total", "normalized_reference": "one"},

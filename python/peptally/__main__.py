@@ -1,0 +1,3 @@
+from peptally.cli.main import main
+
+main()

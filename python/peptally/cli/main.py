@@ -1,0 +1,37 @@
+"""The entry point: chooses the command, and turns a user's mistake into exit status 2."""
+
+import os
+import sys
+from itertools import pairwise
+
+from peptally.cli.console import showing_messages
+from peptally.cli.openms import TOOLS, run_tool
+from peptally.errors import PeptallyError
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    _limit_library_threads(arguments)
+    try:
+        with showing_messages():
+            # Single-dash flags cannot go through typer, and so do not pay for importing it.
+            if arguments and arguments[0] in TOOLS:
+                run_tool(arguments[0], arguments[1:])
+            else:
+                from peptally.cli.native import app
+
+                app(arguments, prog_name="peptally")
+    except PeptallyError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+def _limit_library_threads(arguments: list[str]) -> None:
+    """polars and BLAS size their thread pools when they are imported, so this comes first."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    words = [word for argument in arguments for word in argument.split("=", 1)]
+    for flag, value in pairwise(words):
+        if flag in ("--threads", "-threads") and value.isdecimal() and 0 < int(value) <= 1024:
+            os.environ.setdefault("POLARS_MAX_THREADS", value)

@@ -1,0 +1,135 @@
+"""The native commands."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import peptally
+from peptally.cli.console import progress_bars
+from peptally.cli.openms import TOOLS
+
+app = typer.Typer(
+    help="Proteomics quantification, from spectra to protein abundances.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Runs = Annotated[
+    list[Path], typer.Argument(metavar="RUN...", help="mzML or mzXML files, gzipped or not.")
+]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The results folder.")]
+Design = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Which sample is in which run and channel.")
+]
+Fdr = Annotated[
+    float | None,
+    typer.Option(metavar="RATE", help="False discovery rate at each level. Default: 0.01."),
+]
+Threads = Annotated[int | None, typer.Option(metavar="N", help="Default: all cores.")]
+Config = Annotated[Path | None, typer.Option(metavar="FILE.toml", help="A file of settings.")]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="One setting; see `peptally settings`."),
+]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"peptally {peptally.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def isobaric(
+    runs: Runs,
+    out: Out,
+    ids: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Search results. Repeat it for several files."),
+    ] = None,
+    kit: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME|FILE",
+            help="A kit such as tmt10plex, or a table of your own channels. Default: detected.",
+        ),
+    ] = None,
+    correction: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The certificate of the reagents' lot.")
+    ] = None,
+    design: Design = None,
+    fdr: Fdr = None,
+    threads: Threads = None,
+    config: Config = None,
+    overrides: Set = None,
+) -> None:
+    """Quantify TMT or iTRAQ runs."""
+    with progress_bars():
+        results = peptally.run_isobaric(
+            runs,
+            ids=ids,
+            kit=kit,
+            correction=correction,
+            out=out,
+            design=design,
+            fdr=fdr,
+            threads=threads,
+            config=config,
+            set=overrides,
+        )
+    _summarise(results)
+
+
+class Study(StrEnum):
+    ISOBARIC = "isobaric"
+
+
+@app.command()
+def demo(
+    study: Annotated[Study, typer.Argument(help="The kind of study.")] = Study.ISOBARIC,
+    out: Out = Path("peptally-demo"),
+) -> None:
+    """Generate a small study with known ratios, and analyse it."""
+    from peptally.workflows.demo import DEMOS
+
+    with progress_bars():
+        results, ratios = DEMOS[study](out)
+    print(f"\n{'proteins':>9}{'true ratio':>12}{'measured':>10}")
+    for proteins, true, measured in ratios.iter_rows():
+        print(f"{proteins:>9}{true:>12.2f}{measured:>10.2f}")
+    _summarise(results)
+
+
+@app.command()
+def settings() -> None:
+    """List the settings of --set and --config, as a TOML file with their defaults."""
+    from peptally.workflows.settings import IsobaricSettings
+    from peptally.workflows.settings_reference import as_toml
+
+    print(as_toml(IsobaricSettings))
+
+
+def _summarise(results: "peptally.Results") -> None:
+    tables = {"PSMs": results.psms, "peptides": results.peptides, "proteins": results.proteins}
+    counts = [f"{table.height:,} {name}" for name, table in tables.items() if table is not None]
+    print(f"\nWrote {', '.join(counts)} to {results.folder} (warnings: {len(results.warnings)}).")
+
+
+# `main` runs these by itself. They are registered so that --help lists them.
+for _name, _summary in TOOLS.items():
+    app.command(_name, help=_summary)(lambda: None)

@@ -1,0 +1,74 @@
+"""Telling decoys from targets."""
+
+import re
+from dataclasses import dataclass
+
+import polars as pl
+
+# Longest first, so that `reversed_` is not taken for `rev`.
+_WORDS = "__id_decoy|reversed|shuffled|reverse|shuffle|random|pseudo|decoy|rev|dec|xxx"
+# Real entry names start with these too (REV_HV1H2), so a few of them prove nothing.
+_AMBIGUOUS = re.compile(r"(?i)_*(rev|dec)_*")
+_LEAST_SHARE = 0.02
+
+
+@dataclass(frozen=True)
+class DecoyTag:
+    """The text that turns a target's accession into its decoy's."""
+
+    text: str
+    is_prefix: bool = True
+
+    def marks(self, accession: pl.Expr) -> pl.Expr:
+        text = accession.str
+        return text.starts_with(self.text) if self.is_prefix else text.ends_with(self.text)
+
+    def strip(self, accession: pl.Expr) -> pl.Expr:
+        text = accession.str
+        return text.strip_prefix(self.text) if self.is_prefix else text.strip_suffix(self.text)
+
+    def __str__(self) -> str:
+        return f"{'prefix' if self.is_prefix else 'suffix'} '{self.text}'"
+
+
+def detect_decoy_tag(accessions: pl.Series) -> DecoyTag | None:
+    """The usual decoy prefix or suffix that most of these distinct accessions carry, if any."""
+    candidates = []
+    for is_prefix, pattern in (
+        (True, rf"(?i)^(#*(?:{_WORDS})[_:#-]*)"),
+        (False, rf"(?i)(_(?:{_WORDS}))$"),
+    ):
+        found = accessions.str.extract(pattern).drop_nulls().rename("text").value_counts()
+        for text, count in found.iter_rows():
+            set_apart = not (text[-1] if is_prefix else text[0]).isalpha()
+            certain = set_apart and not _AMBIGUOUS.fullmatch(text)
+            if certain or (count >= _LEAST_SHARE * len(accessions) and count > 2 - set_apart):
+                candidates.append((count, is_prefix, text))
+    if not candidates:
+        return None
+    _, is_prefix, text = max(candidates)
+    return DecoyTag(text, is_prefix)
+
+
+def mark_decoys(
+    psms: pl.DataFrame, proteins: pl.DataFrame, tag: DecoyTag | None
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Fill the column `decoy` of both tables. A decoy is what its file or its accession calls so.
+
+    The accession has a say because engines that were not told the tag call every hit a target.
+    A PSM is a decoy if all of its proteins are.
+    """
+    flagged = pl.col("decoy").fill_null(False)
+    links = psms.select("decoy", accession="proteins").explode("accession").drop_nulls("accession")
+    only_in_decoys = links.group_by("accession").agg(flagged.all())
+    proteins = (
+        proteins.join(only_in_decoys, on="accession", how="full", coalesce=True)
+        .with_columns(decoy=pl.coalesce("decoy", "decoy_right", False))
+        .with_columns(flagged | (tag.marks(pl.col("accession")) if tag else False))
+        .select(proteins.columns)
+        .sort("accession")
+    )
+    decoys = proteins.filter("decoy")["accession"].implode()
+    all_decoys = pl.col("proteins").list.eval(pl.element().is_in(decoys)).list.all()
+    by_proteins = (all_decoys & (pl.col("proteins").list.len() > 0)).fill_null(False)
+    return psms.with_columns(decoy=flagged | by_proteins), proteins

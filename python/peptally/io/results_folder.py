@@ -1,0 +1,77 @@
+"""The results folder, whose files appear together or not at all."""
+
+import hashlib
+import json
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from peptally.errors import OutputError
+from peptally.io.files import open_input
+
+FORMAT_VERSION = 1
+RECORD = "run.json"
+_ADVICE = "Check that the place is writable and has room, or choose another with --out."
+
+
+def describe_input(path: Path) -> dict[str, object]:
+    """A file's identity, for `run.json`. The digest is that of the file as it is stored."""
+    with open_input(path) as stream:
+        digest = hashlib.file_digest(getattr(stream, "fileobj", stream), "sha256")  # type: ignore[arg-type]
+    return {"path": str(path), "bytes": path.stat().st_size, "sha256": digest.hexdigest()}
+
+
+def check_folder(folder: Path) -> None:
+    """Fail now, and not after the long work, if results cannot go to `folder`."""
+    existing = next(place for place in (folder, *folder.absolute().parents) if place.exists())
+    try:
+        tempfile.TemporaryFile(dir=existing).close()
+    except OSError as error:
+        raise OutputError(f"{folder} cannot be written: {error.strerror}. {_ADVICE}") from None
+
+
+@contextmanager
+def staged_results(folder: Path, record: dict[str, Any]) -> Iterator[Path]:
+    """A scratch folder to write to. Its files and `run.json` then replace the earlier results."""
+    stage = None
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        stage = Path(tempfile.mkdtemp(prefix=".incomplete-", dir=folder))
+        yield stage
+        names = sorted(path.name for path in stage.iterdir())
+        whole = {"format_version": FORMAT_VERSION, **record, "outputs": names}
+        (stage / RECORD).write_text(json.dumps(whole, indent=2) + "\n", encoding="utf-8")
+        _move_in(stage, folder, [*names, RECORD])
+    except (OSError, pl.exceptions.ComputeError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise OutputError(f"{folder} cannot be written: {reason}. {_ADVICE}") from None
+    finally:
+        if stage:
+            shutil.rmtree(stage, ignore_errors=True)
+
+
+def _move_in(stage: Path, folder: Path, names: list[str]) -> None:
+    ours = _earlier_outputs(folder)
+    if foreign := [name for name in names if (folder / name).exists() and name not in ours]:
+        raise OutputError(
+            f"{folder} already holds {', '.join(foreign)}, which peptally did not write. "
+            "Move that away, or choose another folder with --out."
+        )
+    # Tables of an earlier job must not pass for a part of this one.
+    for name in ours - set(names):
+        (folder / name).unlink(missing_ok=True)
+    for name in names:
+        (stage / name).replace(folder / name)
+
+
+def _earlier_outputs(folder: Path) -> set[str]:
+    try:
+        outputs = json.loads((folder / RECORD).read_bytes())["outputs"]
+        return {RECORD, *(name for name in outputs if Path(name).name == name)}
+    except (OSError, ValueError, KeyError, TypeError):
+        return set()

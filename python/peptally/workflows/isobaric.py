@@ -1,0 +1,216 @@
+"""TMT and iTRAQ runs, from spectra and PSMs to protein abundances."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+import polars as pl
+
+from peptally import journal
+from peptally.errors import InputError, SettingsError
+from peptally.inference.identify import identify
+from peptally.io.certificate import read_certificate
+from peptally.io.channel_table import read_channel_table
+from peptally.io.design import read_design
+from peptally.io.files import run_name
+from peptally.io.ions import write_ions
+from peptally.io.results_folder import check_folder
+from peptally.io.spectra import spectra_format
+from peptally.isobaric.detection import KitEvidence
+from peptally.isobaric.impurities import correction_matrix
+from peptally.model.design import Design
+from peptally.model.identifications import PROTEIN_SCHEMA, Identifications, Score
+from peptally.model.impurities import Certificate
+from peptally.model.ions import Ions, columns_of
+from peptally.model.kits import KITS, Kit, find_kit
+from peptally.model.peptidoform import isobaric_tag_mass
+from peptally.quantify.samples import check_runs, default_design, fit_channels
+from peptally.workflows.isobaric_run import RunInput, RunResult, quantify_run
+from peptally.workflows.psm_files import load_psms
+from peptally.workflows.results import Results, store_results
+from peptally.workflows.settings import IsobaricSettings, Overrides, PathName, load_settings
+from peptally.workflows.tables import abundance_tables, psm_table
+from peptally.workflows.threads import using_threads
+
+
+def run_isobaric(
+    runs: PathName | Sequence[PathName],
+    *,
+    ids: PathName | Sequence[PathName] | None = None,
+    kit: PathName | None = None,
+    correction: PathName | None = None,
+    out: PathName | None = None,
+    design: PathName | None = None,
+    fdr: float | None = None,
+    threads: int | None = None,
+    config: PathName | None = None,
+    set: Overrides | None = None,
+) -> Results:
+    """Quantify TMT or iTRAQ runs. The arguments are the options of `peptally isobaric`.
+
+    Args:
+        runs: mzML or mzXML files.
+        ids: Search results. Without them only the reporters of each spectrum are listed.
+        kit: A kit's name or a table of your own channels; detected if not given.
+        correction: The certificate of the reagents' lot.
+        out: The results folder. Without it nothing is written.
+        design: Which sample is in which run and channel.
+        fdr: The false discovery rate at each level; 0.01 if not given.
+        threads: All cores if not given.
+        config: A TOML file of settings.
+        set: Settings by their dotted names, as a mapping or as `key=value` strings.
+
+    Raises:
+        PeptallyError: If an input or a setting is at fault, or no result is left.
+    """
+    settings = load_settings(IsobaricSettings, config, set, kit=kit and str(kit), fdr=fdr)
+    own_kit = settings.kit if settings.kit and Path(settings.kit).is_file() else None
+    given = {"run": runs, "ids": ids, "kit": own_kit, "correction": correction, "design": design}
+    inputs = {role: _paths(files) for role, files in {**given, "config": config}.items()}
+    folder = None if out is None else Path(out)
+    if folder:
+        check_folder(folder)
+
+    with journal.recording() as said, using_threads(threads):
+        with journal.timed("reading PSMs and design"):
+            plan, psms, run_inputs = _prepare(inputs, settings)
+        with journal.timed("reading spectra"):
+            done = _quantify_runs(run_inputs, settings)
+        ions, first = Ions.concatenate([result.ions for result in done]), done[0]
+        names = [run_name(path) for path in inputs["run"]]
+        plan = (
+            fit_channels(plan, first.layout.kit) if plan else default_design(names, ions.channels)
+        )
+        with journal.timed("inference and quantification"):
+            tables = _tables(ions, psms, plan, settings)
+
+        if folder:
+            matrix = columns_of(first.matrix, ions.channels)
+            proteins = psms.proteins if psms else PROTEIN_SCHEMA.to_frame()
+            store_results(
+                folder,
+                {
+                    **tables,
+                    "samples": plan.rows.drop("line"),
+                    "correction_matrix": pl.DataFrame({"observed": ions.channels}).hstack(matrix),
+                },
+                {
+                    "ions.parquet": lambda path: write_ions(path, ions),
+                    "sequences.parquet": proteins.write_parquet,
+                },
+                command="isobaric",
+                settings=settings,
+                inputs=inputs,
+                said=said,
+                findings={"runs": {name: r.record() for name, r in zip(names, done, strict=True)}},
+            )
+    return Results(**tables, warnings=tuple(said.warnings), folder=folder)
+
+
+def _paths(files: PathName | Sequence[PathName] | None) -> list[Path]:
+    return [Path(files)] if isinstance(files, str | PathLike) else [*map(Path, files or [])]
+
+
+def _prepare(
+    inputs: dict[str, list[Path]], settings: IsobaricSettings
+) -> tuple[Design | None, Identifications | None, list[RunInput]]:
+    """Read and cross-check everything but the spectra."""
+    names = _run_names(inputs["run"])
+    kit = _named_kit(settings.kit, inputs["kit"])
+    design = check_runs(read_design(inputs["design"][0]), names) if inputs["design"] else None
+    certificate = _certificate(inputs["correction"], kit, settings)
+    if design and kit:
+        fit_channels(design, kit)
+    psms = load_psms(inputs["ids"], names, settings.decoys) if inputs["ids"] else None
+
+    def labels(rows: pl.DataFrame) -> tuple[str, ...]:
+        return tuple(rows["channel"].drop_nulls().unique(maintain_order=True))
+
+    tag_mass = isobaric_tag_mass(psms.psms["peptide"]) if psms else None
+    evidence = KitEvidence(kit, tag_mass, labels(design.rows) if design else ())
+    by_run = psms.psms.partition_by("run", as_dict=True) if psms else {}
+    score = psms.score if psms else Score("none", higher_is_better=True)
+    run_inputs = [
+        RunInput(
+            path,
+            by_run.get((name,)),
+            score,
+            evidence,
+            certificate,
+            labels(design.used.filter(pl.col("run") == name)) if design else (),
+        )
+        for name, path in zip(names, inputs["run"], strict=True)
+    ]
+    return design, psms, run_inputs
+
+
+def _run_names(runs: Sequence[Path]) -> list[str]:
+    if not runs:
+        raise SettingsError("No run was given. Name at least one mzML or mzXML file.")
+    for path in runs:
+        spectra_format(path)
+    names = [run_name(path) for path in runs]
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(
+            f"Several files have the run name '{twice[0]}', so their results could not be told "
+            "apart. Give each file once, and rename those that differ only in their folder."
+        )
+    return names
+
+
+def _named_kit(name: str | None, tables: Sequence[Path]) -> Kit | None:
+    if not tables:
+        return find_kit(name) if name else None
+    kit = read_channel_table(tables[0])
+    # A table called `tmt6plex.tsv` must not inherit the impurities of that kit.
+    return replace(kit, name=tables[0].name) if kit.name in KITS else kit
+
+
+def _certificate(
+    paths: Sequence[Path], kit: Kit | None, settings: IsobaricSettings
+) -> Certificate | None:
+    if not paths:
+        return None
+    if not settings.correction.isotope_correction:
+        raise SettingsError(
+            "--correction was given, but correction.isotope_correction is false. Drop one of them."
+        )
+    certificate = read_certificate(paths[0])
+    if kit:
+        correction_matrix(kit, certificate, settings.correction.impurity_basis)
+    return certificate
+
+
+def _quantify_runs(runs: Sequence[RunInput], settings: IsobaricSettings) -> list[RunResult]:
+    """Quantify each run, all with one kit: a partly used plex looks like a smaller one."""
+    done = [quantify_run(run, settings) for run in runs]
+    kit = max((result.layout.kit for result in done), key=lambda kit: len(kit.channels))
+    for position, run in enumerate(runs):
+        if (own := done[position].layout.kit) != kit:
+            journal.note(f"{run_name(run.path)} looks like {own.name}; read again as {kit.name}.")
+            forced = replace(run, evidence=replace(run.evidence, named=kit))
+            try:
+                with journal.recording():
+                    done[position] = quantify_run(forced, settings)
+            except InputError as error:
+                raise InputError(
+                    f"The runs differ in their kit ({own.name} and {kit.name}). Analyse them "
+                    f"apart.\n{error}"
+                ) from None
+    return done
+
+
+def _tables(
+    ions: Ions, psms: Identifications | None, design: Design, settings: IsobaricSettings
+) -> dict[str, pl.DataFrame]:
+    if psms is None:
+        journal.warn(
+            "No search results were given, so there are no peptide or protein tables: psms.tsv "
+            "lists the reporters of every spectrum. Give them with --ids."
+        )
+        return {"psms": psm_table(ions, None)}
+    identified = identify(ions.measurements, psms.proteins, ions.score, settings.fdr)
+    peptides, proteins = abundance_tables(ions, identified, design)
+    return {"proteins": proteins, "peptides": peptides, "psms": psm_table(ions, identified)}

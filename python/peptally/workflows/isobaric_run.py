@@ -1,0 +1,158 @@
+"""The per-run stage of an isobaric job: one run's spectra and PSMs to its ions."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from peptally import journal
+from peptally.io.files import run_name
+from peptally.isobaric.detection import KitEvidence, Layout, detect_layout
+from peptally.isobaric.impurities import correction_matrix, matrix_from_rows
+from peptally.isobaric.matching import match_spectra
+from peptally.isobaric.quantification import (
+    count_unquantified,
+    describe_counts,
+    quantify_scans,
+    reporter_scans_of,
+    require_signal,
+)
+from peptally.isobaric.reporters import ReporterScans, describe_channels
+from peptally.isobaric.settings import CorrectionSettings
+from peptally.model.arrays import Floats
+from peptally.model.identifications import PSM_SCHEMA, Score
+from peptally.model.impurities import DEFAULT_IMPURITIES, Certificate
+from peptally.model.ions import MEASUREMENT_SCHEMA, Ions, reason_code
+from peptally.model.kits import Kit
+from peptally.workflows.reporter_scans import read_reporter_scans
+from peptally.workflows.settings import IsobaricSettings
+
+
+@dataclass(frozen=True)
+class RunInput:
+    path: Path
+    psms: pl.DataFrame | None  # None to quantify every spectrum, without peptides
+    score: Score
+    evidence: KitEvidence
+    certificate: Certificate | None
+    design_labels: tuple[str, ...]  # of the channels that hold a sample
+
+
+@dataclass(frozen=True)
+class RunResult:
+    ions: Ions
+    layout: Layout
+    matrix: Floats
+    channels: pl.DataFrame  # see `Reporters.summary`
+
+    def record(self) -> dict[str, object]:
+        """What `run.json` keeps of this run."""
+        layout = {**asdict(self.layout), "kit": self.layout.kit.name}
+        return {**layout, "channels": self.channels.to_dicts()}
+
+
+def quantify_run(given: RunInput, settings: IsobaricSettings) -> RunResult:
+    name = run_name(given.path)
+    run = read_reporter_scans(given.path, given.evidence.named, settings.extraction)
+    journal.count("spectra read", run.scans.height)
+    tolerance = settings.extraction.reporter_mass_shift
+    layout = detect_layout(name, run, given.evidence, settings.detection, tolerance)
+    journal.note(
+        f"{name}: kit {layout.kit.name}, reporters in MS{layout.level}, read within "
+        f"{1000 * layout.tolerance:.2f} mTh after an offset of {1000 * layout.offset:+.2f} mTh."
+    )
+    if given.psms is None:
+        psms = _unidentified(name, run, layout.level)
+    else:
+        psms = _matched(name, given.psms, given.score, run, settings)
+        psms = psms.with_columns(reporter=reporter_scans_of(run, psms["index"], layout.level))
+
+    kit = layout.kit
+    matrix = _impurity_matrix(kit, given.certificate, settings.correction)
+    in_design = {channel for label in given.design_labels for channel in kit.candidates(label)}
+    unused = set(kit.channels) - in_design if in_design else set(layout.empty_channels)
+    found = quantify_scans(
+        run, psms["reporter"], layout, matrix, settings.extraction, frozenset(unused)
+    )
+    found.reason[psms["index"].is_null().to_numpy()] = reason_code("no-spectrum")
+    require_signal(name, run, found.reason)
+    journal.note(f"{name}: reporter ions\n{describe_channels(found.summary)}")
+    _report_gaps(name, layout, in_design, count_unquantified(found.reason))
+
+    measurements = psms.with_columns(found.scans["purity"]).select(MEASUREMENT_SCHEMA.names())
+    ions = Ions(measurements, kit.channels, found.abundance, found.reason, given.score)
+    return RunResult(ions, layout, matrix, found.summary)
+
+
+def _matched(
+    name: str, psms: pl.DataFrame, score: Score, run: ReporterScans, settings: IsobaricSettings
+) -> pl.DataFrame:
+    """One PSM per spectrum, in the order of the run, with the spectrum's own ID, time and m/z."""
+    psms = psms.with_columns(match_spectra(name, psms, run.scans, settings.matching))
+    # Rivals for one spectrum would each claim all of its reporter signal. A decoy wins a tie.
+    best = psms.sort(
+        "index", -score.oriented(), ~pl.col("decoy"), "peptide", "spectrum", nulls_last=True
+    ).filter(pl.col("index").is_first_distinct() | pl.col("index").is_null())
+    if rivals := psms.height - best.height:
+        journal.note(f"{name}: {rivals:,} PSMs give way to a better one of the same spectrum.")
+    own = run.scans.select("index", "faims", "id", own_rt="rt", own_mz="mz")
+    return best.join(own, on="index", how="left", maintain_order="left").with_columns(
+        spectrum=pl.coalesce("id", "spectrum"),
+        rt=pl.coalesce("own_rt", "rt"),
+        mz=pl.coalesce("mz", "own_mz"),
+    )
+
+
+def _unidentified(name: str, run: ReporterScans, level: int) -> pl.DataFrame:
+    """A row without a peptide for each reporter scan, under the name of its MS2 if it has one."""
+    own = run.scans.filter(level=level).select(
+        reporter="index", index=pl.coalesce("parent", "index") if level == 3 else "index"
+    )
+    facts = run.scans.select("index", "rt", "mz", "charge", "faims", spectrum="id")
+    rows = own.join(facts, on="index", maintain_order="left").with_columns(run=pl.lit(name))
+    return pl.concat([PSM_SCHEMA.to_frame(), rows], how="diagonal")
+
+
+def _impurity_matrix(
+    kit: Kit, certificate: Certificate | None, settings: CorrectionSettings
+) -> Floats:
+    identity = np.eye(len(kit.channels))
+    if not settings.isotope_correction:
+        journal.note("Isotope correction is turned off.")
+        return identity
+    if certificate:
+        matrix = correction_matrix(kit, certificate, settings.impurity_basis)
+        if np.array_equal(matrix, identity):
+            journal.note(f"{certificate.source} lists no impurities, so nothing is corrected.")
+        else:
+            journal.note(f"Isotope impurities are corrected with {certificate.source}.")
+        return matrix
+    if kit.name not in DEFAULT_IMPURITIES:
+        journal.warn(
+            f"There are no default impurities for {kit.name}, so its reporters stay uncorrected "
+            "and large ratios will read too small. Give the lot's certificate with --correction."
+        )
+        return identity
+    journal.note(
+        f"Isotope impurities are corrected with the default matrix of {kit.name}, as in the OpenMS "
+        "manual. Lots differ: for the best ratios give yours with --correction."
+    )
+    return matrix_from_rows(kit, DEFAULT_IMPURITIES[kit.name], settings.impurity_basis)
+
+
+def _report_gaps(name: str, layout: Layout, in_design: set[str], lost: dict[str, int]) -> None:
+    if empty := [c for c in layout.empty_channels if c in in_design or not in_design]:
+        journal.warn(
+            f"{name}: empty channels, with no more signal than noise and their neighbours' "
+            f"impurities: {', '.join(empty)}. If they hold no sample, give them the role 'empty' "
+            "in the design; otherwise check their labelling."
+        )
+    signal = [c for c in layout.kit.channels if c not in {*in_design, *layout.empty_channels}]
+    if in_design and signal:
+        journal.warn(
+            f"{name}: the design has no sample in {', '.join(signal)}, yet there is reporter "
+            "signal. Check that its channel names are not shifted."
+        )
+    if lost:
+        journal.note(f"{name}: spectra without any abundance ({describe_counts(lost)}).")

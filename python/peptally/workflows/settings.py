@@ -1,0 +1,115 @@
+"""The settings of whole jobs, from a TOML file, `key=value` pairs and arguments."""
+
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import Field, ValidationError
+
+from peptally.errors import SettingsError, did_you_mean, file_error
+from peptally.inference.settings import DecoySettings
+from peptally.io.files import open_input
+from peptally.isobaric.settings import (
+    CorrectionSettings,
+    DetectionSettings,
+    ExtractionSettings,
+    MatchingSettings,
+)
+from peptally.model.settings import Settings
+
+PathName = str | PathLike[str]
+Overrides = Mapping[str, object] | Sequence[str]
+S = TypeVar("S", bound=Settings)
+
+
+class IsobaricSettings(Settings):
+    """Everything that shapes the result of `peptally isobaric`."""
+
+    kit: str | None = None
+    """A kit's name, or the path of a table with your own channels. If unset, it is detected."""
+
+    fdr: float = Field(0.01, gt=0, le=1)
+    """The false discovery rate at which PSMs, peptides and protein groups are each filtered."""
+
+    detection: DetectionSettings = Field(default_factory=DetectionSettings)
+    extraction: ExtractionSettings = Field(default_factory=ExtractionSettings)
+    correction: CorrectionSettings = Field(default_factory=CorrectionSettings)
+    matching: MatchingSettings = Field(default_factory=MatchingSettings)
+    decoys: DecoySettings = Field(default_factory=DecoySettings)
+
+
+def load_settings(
+    model: type[S], config: PathName | None, overrides: Overrides | None, **arguments: object
+) -> S:
+    """Arguments that are not None win over `overrides`, and those over the file `config`."""
+    given = {name: value for name, value in arguments.items() if value is not None}
+    flat = {
+        **dict(_flattened(_read_toml(Path(config)) if config else {})),
+        **dict(_flattened(_as_mapping(overrides))),
+        **given,
+    }
+    known = [name for name, _ in setting_fields(model)]
+    problems = [_unknown(name, known) for name in flat if name not in known]
+    nested: dict[str, Any] = {}
+    for name in flat.keys() & known:
+        *sections, leaf = name.split(".")
+        section = nested
+        for part in sections:
+            section = section.setdefault(part, {})
+        section[leaf] = flat[name]
+    try:
+        settings = model.model_validate(nested)
+    except ValidationError as error:
+        problems += [
+            f"{'.'.join(map(str, fault['loc']))} is {fault['input']!r}. {fault['msg']}."
+            for fault in error.errors()
+        ]
+    if problems:
+        raise SettingsError("\n".join(problems))
+    return settings
+
+
+def setting_fields(model: type[Settings], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each setting's dotted name, with its pydantic field."""
+    for name, field in model.model_fields.items():
+        if isinstance(field.annotation, type) and issubclass(field.annotation, Settings):
+            yield from setting_fields(field.annotation, f"{prefix}{name}.")
+        else:
+            yield prefix + name, field
+
+
+def _unknown(name: str, known: list[str]) -> str:
+    by_leaf = [other for other in known if other.endswith(f".{name.rpartition('.')[2]}")]
+    hint = f" Did you mean '{by_leaf[0]}'?" if by_leaf else did_you_mean(name, known)
+    return f"There is no setting '{name}'.{hint or ' `peptally settings` lists them all.'}"
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    with open_input(path) as stream:
+        content = stream.read()
+    try:
+        wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")
+        return tomllib.loads(content.decode("utf-16" if wide else "utf-8-sig"))
+    except ValueError as error:
+        raise file_error(path, f"this is not valid TOML: {error}.") from None
+
+
+def _as_mapping(overrides: Overrides | None) -> Mapping[str, object]:
+    if isinstance(overrides, Mapping):
+        return overrides
+    pairs = [overrides] if isinstance(overrides, str) else overrides or []
+    if bad := [pair for pair in pairs if "=" not in pair]:
+        raise SettingsError(f"--set takes key=value, but got '{bad[0]}'.")
+    # Values stay text, which each setting then reads as its own type. No text unsets one.
+    split = (pair.partition("=") for pair in pairs)
+    return {key.strip(): value.strip() or None for key, _, value in split}
+
+
+def _flattened(values: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
+    for name, value in values.items():
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, value

@@ -1,0 +1,25 @@
+"""The reference of a job's settings, generated from their models."""
+
+import json
+import textwrap
+from typing import Literal, get_args, get_origin
+
+from peptally.model.settings import Settings
+from peptally.workflows.settings import setting_fields
+
+
+def as_toml(model: type[Settings]) -> str:
+    """A settings file that changes nothing: every setting with its help and default."""
+    lines, current = [], ""
+    for name, field in setting_fields(model):
+        section, _, leaf = name.rpartition(".")
+        if section != current:
+            lines += [f"[{section}]", ""]
+            current = section
+        text = " ".join((field.description or "").split())
+        if get_origin(field.annotation) is Literal:
+            text += f" One of: {', '.join(map(json.dumps, get_args(field.annotation)))}."
+        lines += textwrap.wrap(text, 100, initial_indent="# ", subsequent_indent="# ")
+        unset = field.default is None
+        lines += [f"# {leaf} =" if unset else f"{leaf} = {json.dumps(field.default)}", ""]
+    return "\n".join(lines).rstrip()
