@@ -1,5 +1,6 @@
 """Timing our commands beside a peer's, on generated inputs that are kept between runs."""
 
+import compileall
 import hashlib
 import os
 import shutil
@@ -69,6 +70,8 @@ def measure(command: Command) -> Usage:
 
 def race(commands: Mapping[str, Command], rounds: int = 3) -> dict[str, Usage]:
     """Each command's median usage. They take turns, so a slow spell of the machine hits all."""
+    # An installed package is compiled; a checkout may not be.
+    compileall.compile_dir(Path(peptally.__file__).parent, quiet=1)
     results = [{name: measure(words) for name, words in commands.items()} for _ in range(rounds)]
     return {
         name: Usage(

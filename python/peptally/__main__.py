@@ -1,3 +1,3 @@
-from peptally.cli.main import main
+from peptally.cli.main import script
 
-main()
+script()

@@ -39,10 +39,9 @@ class MzmlBatch(TypedDict):
     array_start: Ints
     array_end: Ints
     array_length: Ints
-    # One entry per term found:
-    scope: NDArray[np.uint8]
-    owner: Ints
-    term: NDArray[np.int16]
+    # Per scope, flat, terms by owners: the row of the owner's first such term, or -1.
+    first_rows: list[NDArray[np.int32]]
+    # One row per term found, and a last one for a term that is absent:
     unit: NDArray[np.int16]
     number: Floats
     # One entry per term whose value is not a number:
@@ -78,6 +77,7 @@ class PeakArrays(Protocol):
 
 def sorting_order(peaks: PeakArrays) -> Ints | None: ...
 def peak_ranges(peaks: PeakArrays, low: float, high: float) -> tuple[Ints, Ints]: ...
+def join_slices(values: Floats, start: Ints, end: Ints) -> Floats: ...
 def centroid_spectra(
     peaks: PeakArrays, declared: Sequence[bool | None]
 ) -> tuple[Floats, Floats, Ints]:

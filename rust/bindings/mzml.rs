@@ -5,7 +5,7 @@ use pyo3::types::{PyBytes, PyDict};
 use super::threads::compute;
 use super::{DecodeError, require};
 use crate::decode::arrays::{Encoded, Encoding, decode_all};
-use crate::decode::mzml::{Batch, Scanner, Scope};
+use crate::decode::mzml::{Batch, NO_UNIT, Scanner, Scope};
 use crate::decode::text_column::TextColumn;
 
 #[pyclass(frozen)]
@@ -28,12 +28,12 @@ impl MzmlScanner {
         let text = text.as_slice()?;
         let batch = compute(py, || self.0.scan(text))
             .map_err(|error| DecodeError::new_err((error.problem, error.record, error.id)))?;
-        columns(py, &batch)
+        columns(py, &batch, self.0.term_count())
     }
 }
 
 /// The records as flat columns, with parts numbered through the whole batch.
-fn columns<'py>(py: Python<'py>, batch: &Batch) -> PyResult<Bound<'py, PyDict>> {
+fn columns<'py>(py: Python<'py>, batch: &Batch, terms: usize) -> PyResult<Bound<'py, PyDict>> {
     let [mut ids, mut references, mut texts] = [(); 3].map(|()| TextColumn::default());
     let [
         mut precursor_record,
@@ -42,22 +42,29 @@ fn columns<'py>(py: Python<'py>, batch: &Batch) -> PyResult<Bound<'py, PyDict>> 
         mut end,
         mut length,
     ] = [(); 5].map(|()| Vec::<i64>::new());
-    let (mut scope, mut owner, mut term, mut unit) = (vec![], vec![], vec![], vec![]);
-    let (mut number, mut text_term) = (vec![], vec![]);
+    let (mut number, mut unit, mut text_term) = (vec![], vec![], vec![]);
+    let records = &batch.records;
+    let precursors = records.iter().map(|record| record.precursors.len()).sum();
+    let arrays = records.iter().map(|record| record.arrays.len()).sum();
+    let owners = [records.len(), precursors, arrays, records.len()];
+    let mut first_rows = owners.map(|count| vec![-1_i32; terms * count]);
     for (position, record) in batch.records.iter().enumerate() {
         ids.push(record.id);
         for found in &record.terms {
             if found.text.is_some() {
-                text_term.push(term.len() as i64);
+                text_term.push(number.len() as i64);
                 texts.push(found.text.as_deref());
             }
-            scope.push(found.scope as u8);
-            owner.push(match found.scope {
+            let owner = match found.scope {
                 Scope::Precursor => precursor_record.len() + found.part,
                 Scope::Array => array_record.len() + found.part,
                 Scope::Record | Scope::Product => position,
-            } as i64);
-            term.push(found.term);
+            };
+            let scope = found.scope as usize;
+            let first = &mut first_rows[scope][found.term as usize * owners[scope] + owner];
+            if *first < 0 {
+                *first = number.len() as i32;
+            }
             unit.push(found.unit);
             number.push(found.number);
         }
@@ -72,6 +79,9 @@ fn columns<'py>(py: Python<'py>, batch: &Batch) -> PyResult<Bound<'py, PyDict>> 
             length.push(array.length.map_or(-1, i64::from));
         }
     }
+    // Row -1, that of an absent term.
+    number.push(f64::NAN);
+    unit.push(NO_UNIT);
     let out = PyDict::new(py);
     out.set_item("consumed", batch.consumed)?;
     out.set_item("list_ended", batch.list_ended)?;
@@ -84,13 +94,11 @@ fn columns<'py>(py: Python<'py>, batch: &Batch) -> PyResult<Bound<'py, PyDict>> 
         ("array_start", start),
         ("array_end", end),
         ("array_length", length),
-        ("owner", owner),
         ("text_term", text_term),
     ] {
         out.set_item(name, column.into_pyarray(py))?;
     }
-    out.set_item("scope", scope.into_pyarray(py))?;
-    out.set_item("term", term.into_pyarray(py))?;
+    out.set_item("first_rows", first_rows.map(|rows| rows.into_pyarray(py)))?;
     out.set_item("unit", unit.into_pyarray(py))?;
     out.set_item("number", number.into_pyarray(py))?;
     Ok(out)

@@ -73,6 +73,24 @@ fn peak_ranges<'py>(
 }
 
 #[pyfunction]
+fn join_slices<'py>(
+    py: Python<'py>,
+    values: PyReadonlyArray1<f64>,
+    start: PyReadonlyArray1<i64>,
+    end: PyReadonlyArray1<i64>,
+) -> PyResult<Floats<'py>> {
+    let values = values.as_slice()?;
+    let borders = start.as_slice()?.iter().zip(end.as_slice()?);
+    let slices: Option<Vec<_>> = borders
+        .map(|(&a, &b)| values.get(a as usize..b as usize))
+        .collect();
+    require(slices.is_some(), "slices within the array")?;
+    Ok(py
+        .detach(|| slices.unwrap_or_default().concat())
+        .into_pyarray(py))
+}
+
+#[pyfunction]
 fn centroid_spectra<'py>(
     py: Python<'py>,
     peaks: PeakArrays,
@@ -108,5 +126,6 @@ fn centroid_spectra<'py>(
 pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(sorting_order, module)?)?;
     module.add_function(wrap_pyfunction!(peak_ranges, module)?)?;
+    module.add_function(wrap_pyfunction!(join_slices, module)?)?;
     module.add_function(wrap_pyfunction!(centroid_spectra, module)?)
 }

@@ -1,11 +1,11 @@
 //! Scans the `<spectrum>` or `<chromatogram>` records of an mzML file for the terms it is asked
 //! for. It checks their XML structure, but gives no term a meaning.
 
-use std::collections::HashMap;
 use std::ops::Range;
 
 use memchr::memmem;
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 
 use super::tags::{Form, Malformed, Tag, next_tag};
 
@@ -68,9 +68,9 @@ pub struct ScanError {
 
 pub struct Scanner {
     record_name: Vec<u8>,
-    /// Accessions of cvParams and names of userParams, sorted, with their positions as given.
-    wanted: Vec<(Vec<u8>, i16)>,
-    groups: HashMap<Vec<u8>, Vec<Term>>,
+    /// Accessions of cvParams and names of userParams, with their positions as given.
+    wanted: FxHashMap<Box<[u8]>, i16>,
+    groups: FxHashMap<Vec<u8>, Vec<Term>>,
 }
 
 /// The attributes that matter, of whichever tag was read last.
@@ -121,16 +121,11 @@ fn parse_length(text: Option<&[u8]>) -> Result<Option<u32>, String> {
 impl Scanner {
     /// `header` is the file up to the record list; its parameter groups are kept.
     pub fn new(record_name: &str, terms: &[String], header: &[u8]) -> Result<Self, String> {
-        let mut wanted: Vec<_> = terms
-            .iter()
-            .map(|t| t.as_bytes().to_vec())
-            .zip(0..)
-            .collect();
-        wanted.sort();
+        let wanted = terms.iter().map(|t| t.as_bytes().into()).zip(0..).collect();
         let mut scanner = Self {
             record_name: record_name.into(),
             wanted,
-            groups: HashMap::new(),
+            groups: FxHashMap::default(),
         };
         let (mut at, mut group) = (0, None);
         while let Some((tag, attributes)) = read_tag(header, at)? {
@@ -146,6 +141,10 @@ impl Scanner {
             }
         }
         Ok(scanner)
+    }
+
+    pub fn term_count(&self) -> usize {
+        self.wanted.len()
     }
 
     /// Parses, in parallel, every complete record in `text`, which starts between two records.
@@ -222,7 +221,12 @@ impl Scanner {
     fn parse<'a>(&self, text: &'a [u8], from: usize, out: &mut Record<'a>) -> Result<(), String> {
         let mut open: Vec<(&[u8], Scope)> = Vec::with_capacity(8);
         let (mut at, mut default_length) = (from, None);
-        while let Some((tag, attributes)) = read_tag(text, at)? {
+        out.terms.reserve(24);
+        loop {
+            at = self.skip_unwanted_terms(text, at);
+            let Some((tag, attributes)) = read_tag(text, at)? else {
+                return Ok(());
+            };
             if tag.form == Form::Close {
                 if open.pop().is_none_or(|(name, _)| name != tag.name) {
                     return Err(format!("'</{}>' closes no open element", show(tag.name)));
@@ -251,7 +255,8 @@ impl Scanner {
                 }
                 b"precursor" => {
                     scope = Scope::Precursor;
-                    out.precursors.push(attributes.reference);
+                    out.precursors
+                        .push(attributes.reference.filter(|id| !id.is_empty()));
                 }
                 b"product" => scope = Scope::Product,
                 b"binaryDataArray" => {
@@ -284,7 +289,21 @@ impl Scanner {
                 open.push((tag.name, scope));
             }
         }
-        Ok(())
+    }
+
+    /// Most of a record is cvParams that nobody asked for. Where they start as converters write
+    /// them, their other attributes need not be read.
+    fn skip_unwanted_terms(&self, text: &[u8], mut at: usize) -> usize {
+        const START: &[u8] = br#"<cvParam cvRef="MS" accession=""#;
+        while let Some(rest) = text[at..].trim_ascii_start().strip_prefix(START)
+            && let Some([accession @ .., b'"']) = rest.first_chunk::<11>()
+            && self.position(accession).is_none()
+            && let Some(next) = memchr::memchr(b'<', rest)
+            && rest[..next].trim_ascii_end().ends_with(b"/>")
+        {
+            at = text.len() - rest.len() + next;
+        }
+        at
     }
 
     fn term(&self, attributes: &Attributes) -> Option<Term> {
@@ -311,10 +330,7 @@ impl Scanner {
     }
 
     fn position(&self, key: &[u8]) -> Option<i16> {
-        let found = self
-            .wanted
-            .binary_search_by(|(wanted, _)| wanted[..].cmp(key));
-        found.ok().map(|index| self.wanted[index].1)
+        self.wanted.get(key).copied()
     }
 }
 

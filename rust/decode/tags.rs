@@ -77,13 +77,30 @@ fn attribute<'a>(
         return Err(Malformed);
     };
     let rest = &text[opening + 1..];
-    match memchr3(quote, b'<', 0, rest) {
+    match end_of_value(rest, quote) {
         Some(length) if rest[length] == quote => {
             visit(&text[at..key_end], &rest[..length]);
             Ok(opening + length + 2)
         }
         _ => Err(Malformed),
     }
+}
+
+/// Position of the first quote, `<` or zero byte. Values are too short for a library search to
+/// pay for its call, so they are tested eight bytes at a time.
+fn end_of_value(text: &[u8], quote: u8) -> Option<usize> {
+    const ONES: u64 = u64::from_ne_bytes([1; 8]);
+    let zeros = |word: u64| word.wrapping_sub(ONES) & !word & (ONES << 7);
+    let (words, tail) = text.as_chunks::<8>();
+    for (position, &word) in words.iter().enumerate() {
+        let word = u64::from_le_bytes(word);
+        let equal = |byte: u8| zeros(word ^ (ONES * u64::from(byte)));
+        let found = equal(quote) | equal(b'<') | equal(0);
+        if found != 0 {
+            return Some(8 * position + found.trailing_zeros() as usize / 8);
+        }
+    }
+    memchr3(quote, b'<', 0, tail).map(|position| 8 * words.len() + position)
 }
 
 fn is_name_byte(byte: u8) -> bool {

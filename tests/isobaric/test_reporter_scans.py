@@ -6,6 +6,7 @@ import pytest
 
 from peptally import journal
 from peptally.io import mzml_records
+from peptally.isobaric import purity
 from peptally.isobaric.reporters import extract_reporters
 from peptally.isobaric.settings import ExtractionSettings
 from peptally.model.kits import KITS
@@ -76,6 +77,7 @@ def test_batches_change_nothing_and_purity_is_true(tmp_path, monkeypatch, level)
     study = write_isobaric_study(tmp_path, plan)
     whole = read(study.runs[0]).scans
     monkeypatch.setattr(mzml_records, "BATCH_BYTES", 150_000)
+    monkeypatch.setattr(purity, "_HELD_PEAKS", 10_000)
     assert read(study.runs[0]).scans.equals(whole)
     own = read(study.runs[0], purity_interpolation=False).scans.select("purity", spectrum="id")
     both = study.psms.join(own, on="spectrum")

@@ -34,8 +34,10 @@ def test_the_spike_ins_of_a_real_run(data):
             np.testing.assert_allclose(shares, expected, atol=0.005)
             protein = result.proteins.filter(own)
             assert np.corrcoef(protein[:, -6:].row(0), expected)[0, 1] > 0.97
-    first, second = (result.psms.drop("protein_group") for result in results)
-    assert first.equals(second)
+    # The idXML was mapped again with I = L, which turns two of the pepXML's decoys into targets.
+    first, second = (result.psms.drop("protein_group", "q_value") for result in results)
+    assert first.join(second, on="spectrum", how="semi", maintain_order="left").equals(second)
+    assert first.height - second.height == 2
     with pytest.raises(InputError, match="channels 127, 129 of tmt6plex are empty"):
         run_isobaric(run, ids=data / f"{PXD}.idXML.gz", kit="tmt6plex")
 

@@ -1,5 +1,7 @@
 """The entry point: chooses the command, and turns a user's mistake into exit status 2."""
 
+import atexit
+import gc
 import os
 import sys
 from itertools import pairwise
@@ -7,6 +9,19 @@ from itertools import pairwise
 from peptally.cli.console import showing_messages
 from peptally.cli.openms import TOOLS, run_tool
 from peptally.errors import PeptallyError
+
+
+def script() -> None:
+    """`main` as a process of its own, tuned for a short life."""
+    # Imports make many lasting objects and little garbage; looking for it costs a tenth of them.
+    gc.set_threshold(200_000)
+    # The thread that feeds the core needs the interpreter often, and only for a moment.
+    sys.setswitchinterval(0.0005)
+    # Freeing every module and table one by one would take another fifth of a second.
+    atexit.register(gc.freeze)
+    # pydantic would search every installed package for plugins.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    main()
 
 
 def main(arguments: list[str] | None = None) -> None:

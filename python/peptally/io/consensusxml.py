@@ -8,26 +8,30 @@ import numpy as np
 import polars as pl
 
 from peptally.io.files import atomic_output
+from peptally.io.prefetch import prefetched
 from peptally.io.xml_text import attributes, escape, escape_column
+from peptally.model.arrays import Mask
 from peptally.model.consensus import ConsensusMap, UserValue
 
 _SCHEMA = (
     "https://raw.githubusercontent.com/OpenMS/OpenMS/develop/share/OpenMS/SCHEMAS/"
     "ConsensusXML_1_7.xsd"
 )
-_ELEMENTS_PER_SLICE = 20_000  # a few megabytes of text
+_ELEMENTS_PER_SLICE = 30_000  # a few megabytes of text
+_ELEMENT = "\t\t\t\t<element map="
 
 
 def write_consensusxml(path: Path, consensus: ConsensusMap) -> None:
     with atomic_output(path) as scratch, scratch.open("wb", buffering=0) as out:
         _write_lines(pl.DataFrame({"text": list(_header(consensus))}), out)
-        for start, length in _slices(consensus):
-            _write_lines(_feature_lines(consensus, start, length), out)
+        for lines in prefetched(_feature_lines(consensus, *part) for part in _slices(consensus)):
+            _write_lines(lines, out)
         _write_lines(pl.DataFrame({"text": ["\t</consensusElementList>", "</consensusXML>"]}), out)
 
 
 def _write_lines(lines: pl.DataFrame, out: BinaryIO) -> None:
-    lines.write_csv(out, include_header=False, quote_style="never")
+    """The columns are joined by quotation marks, so the CSV writer formats attribute values."""
+    lines.write_csv(out, include_header=False, separator='"', quote_char="'", quote_style="never")
 
 
 def _header(consensus: ConsensusMap) -> Iterator[str]:
@@ -76,40 +80,42 @@ def _slices(consensus: ConsensusMap) -> Iterator[tuple[int, int]]:
 
 
 def _feature_lines(consensus: ConsensusMap, start: int, length: int) -> pl.DataFrame:
-    """The text of a slice of features: each part is formatted apart, then they are interleaved."""
+    """A row per element. The first of a feature carries its opening, and the last its closing."""
     first, end = consensus.elements["feature"].search_sorted(pl.Series([start, start + length]))
+    elements = consensus.elements.slice(first, end - first)
     features = consensus.features.slice(start, length)
     values = consensus.feature_values.slice(start, length)
-    elements = consensus.elements.slice(first, end - first)
-    rows = np.arange(start, start + features.height)
-    parts = [
-        (rows, features.select(text=_opening())),
-        (elements["feature"].to_numpy(), elements.select(text=_element())),
-        (rows, values.select(row=rows, text=_closing(values.schema)).drop("row")),
-    ]
-    order = np.concatenate([owners for owners, _ in parts]).argsort(kind="stable")
-    return pl.concat([lines for _, lines in parts])[order]
+    owner = elements["feature"].to_numpy().astype(np.int64) - start
+    is_first, is_last = np.diff(owner, prepend=-1) > 0, np.diff(owner, append=length) > 0
+    assert is_first.sum() == features.height, "every feature has an element"
+
+    def around(texts: pl.Series, where: Mask, otherwise: str) -> pl.Series:
+        return texts.append(pl.Series([otherwise]))[np.where(where, owner, features.height)]
+
+    closings = values.select(row=features["id"], text=_closing(values.schema))["text"]
+    return elements.select(
+        around(features.select(text=_opening())["text"], is_first, _ELEMENT).alias("before"),
+        *("map", _key("id"), "id", _key("rt"), "rt", _key("mz"), "mz", _key("it"), "intensity"),
+        around(closings, is_last, "/>").alias("after"),
+    )
+
+
+def _key(name: str) -> pl.Expr:
+    return pl.lit(f" {name}=").alias(f"{name}=")
 
 
 def _opening() -> pl.Expr:
     return pl.format(
         '\t\t<consensusElement id="e_{}" quality="{}" charge="{}">\n'
         '\t\t\t<centroid rt="{}" mz="{}" it="{}"/>\n'
-        "\t\t\t<groupedElementList>",
+        "\t\t\t<groupedElementList>\n" + _ELEMENT,
         *("id", "quality", "charge", "rt", "mz", "intensity"),
-    )
-
-
-def _element() -> pl.Expr:
-    return pl.format(
-        '\t\t\t\t<element map="{}" id="{}" rt="{}" mz="{}" it="{}"/>',
-        *("map", "id", "rt", "mz", "intensity"),
     )
 
 
 def _closing(values: pl.Schema) -> pl.Expr:
     return pl.concat_str(
-        pl.lit("\t\t\t</groupedElementList>\n"),
+        pl.lit("/>\n\t\t\t</groupedElementList>\n"),
         *(_user_param_column(name, dtype) for name, dtype in values.items()),
         pl.lit("\t\t</consensusElement>"),
         ignore_nulls=True,

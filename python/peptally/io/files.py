@@ -1,11 +1,12 @@
 """Opening inputs, gzipped or not, and writing outputs whole or not at all."""
 
+import gzip
 import os
 import re
 import uuid
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, cast
 
@@ -15,7 +16,7 @@ from peptally import journal
 from peptally.errors import OutputError, file_error
 
 _GZIP_MAGIC = b"\x1f\x8b"
-_GZIP_ERRORS = (EOFError, igzip.BadGzipFile, zlib.error, cast(type[Exception], isal_zlib.error))
+_GZIP_ERRORS = (EOFError, gzip.BadGzipFile, zlib.error, cast(type[Exception], isal_zlib.error))
 _KNOWN_EXTENSIONS = re.compile(
     r"(\.(gz|mzml|mzxml|raw|wiff2?|d|mgf|idxml|pep\.xml|pepxml|mzid|mztab|pin|pout|txt|tsv|csv"
     r"|parquet|consensusxml))+$",
@@ -52,7 +53,14 @@ def open_input(path: Path) -> Iterator[BinaryIO]:
 def read_head(path: Path, size: int = 1 << 16) -> bytes:
     """The first bytes of the (inflated) file, by which its format is recognised."""
     with open_input(path) as stream:
-        return stream.read(size)
+        if not isinstance(stream, igzip.IGzipFile):
+            return stream.read(size)
+        # A stream that is cut off is left for the format's reader to report, with the place.
+        head = b""
+        with gzip.open(path) as inflated, suppress(EOFError):
+            while piece := inflated.read1(size - len(head)):
+                head += piece
+        return head
 
 
 def report_progress(path: Path, stream: BinaryIO) -> None:

@@ -1,6 +1,6 @@
 """Spectra from mzML: what its terms mean."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
 from pathlib import Path
 
 import numpy as np
@@ -45,7 +45,7 @@ _TERMS = (
 )
 
 
-def read_mzml(path: Path, wanted: pl.Expr, with_mobility: bool) -> Iterator[Spectra]:
+def read_mzml(path: Path, wanted: pl.Expr, with_mobility: bool) -> Generator[Spectra, None, None]:
     """See `io.spectra.read_spectra`."""
     for records in read_records(path, "spectrum", _TERMS):
         mz_arrays = records.array_of(_MZ_ARRAY)

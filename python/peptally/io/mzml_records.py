@@ -13,7 +13,6 @@ from typing import BinaryIO, cast
 
 import numpy as np
 import polars as pl
-from lxml import etree
 from numpy.typing import NDArray
 
 from peptally import _core
@@ -67,11 +66,11 @@ class Records:
 
     @cached_property
     def ids(self) -> pl.Series:
-        return _unescaped(text_column(self.found["ids"]))
+        return _unescaped(self.found["ids"])
 
     @cached_property
     def references(self) -> pl.Series:
-        return _unescaped(text_column(self.found["references"])).replace("", None)
+        return _unescaped(self.found["references"])
 
     def has(self, scope: Scope, *terms: str) -> Mask:
         """For each record, precursor or array, whether it carries one of the terms."""
@@ -80,24 +79,26 @@ class Records:
     def number(self, scope: Scope, *terms: str) -> Floats:
         """The value of the first of these terms that each owner lists, or NaN."""
         rows = self._rows(scope, terms)
-        values: Floats = np.append(self.found["number"], np.nan)[rows]
-        if (bad := np.isin(rows, self.found["text_term"]) | np.isinf(values)).any():
+        values: Floats = self.found["number"][rows]
+        if (bad := self._is_text[rows] | np.isinf(values)).any():
             owner = int(bad.argmax())
-            term = self.terms[self.found["term"][rows[owner]]]
-            raise self.damaged(self.record_of(scope)[owner], f"the value of {term} is no number")
+            raise self.damaged(
+                self.record_of(scope)[owner], f"the value of {terms[0]} is no number"
+            )
         return values
 
     def words(self, scope: Scope, term: str) -> pl.Series:
         """The term's value where that is text, else null."""
-        rows = pl.Series(self._rows(scope, [term]))
-        texts = text_column(self.found["texts"])
-        return rows.replace_strict(self.found["text_term"], texts, default=None).cast(pl.String)
+        rows = self._rows(scope, [term])
+        texts = text_column(self.found["texts"] + b"\x01\x00")
+        positions = np.searchsorted(self.found["text_term"], rows)
+        return texts[np.where(self._is_text[rows], positions, len(texts) - 1)]
 
     def unit_factor(self, scope: Scope, term: str, factors: dict[str, float]) -> Floats:
         """The factor for the term's unit: NaN if it has none, 0 if that is not in `factors`."""
         # The core codes a unit outside its list of terms as -2, and no unit as -1.
         table = np.array([*(factors.get(name, 0.0) for name in self.terms), 0.0, np.nan])
-        found: Floats = table[np.append(self.found["unit"], -1)[self._rows(scope, [term])]]
+        found: Floats = table[self.found["unit"][self._rows(scope, [term])]]
         return found
 
     def record_of(self, scope: Scope) -> Ints:
@@ -153,29 +154,36 @@ class Records:
         return self.error(record, f"{problem}. {_ADVICE}")
 
     @cached_property
+    def _is_text(self) -> Mask:
+        is_text = np.zeros(len(self.found["number"]), dtype=bool)
+        is_text[self.found["text_term"]] = True
+        return is_text
+
+    @cached_property
     def _encodings(self) -> Ints:
         codes = np.full(len(self.found["array_record"]), -1)
         for code, terms in enumerate(_ENCODINGS):
             codes[self.has(Scope.ARRAY, *terms)] = code
         return codes
 
-    def _rows(self, scope: Scope, terms: Sequence[str]) -> Ints:
+    def _rows(self, scope: Scope, terms: Sequence[str]) -> NDArray[np.int32]:
         """For each owner, where its first such term stands among all terms found, or -1."""
-        matches = np.zeros(len(self.found["term"]), dtype=bool)
-        for term in terms:
-            matches |= self.found["term"] == self.terms.index(term)
-        rows = np.flatnonzero(matches)[::-1]
-        rows = rows[self.found["scope"][rows] == scope]
-        first = np.full(len(self.record_of(scope)), -1)
-        first[self.found["owner"][rows]] = rows
-        return first
+        by_term = self.found["first_rows"][scope].reshape(len(self.terms), -1)
+        # Read without sign, -1 is the largest number.
+        rows = by_term[[self.terms.index(term) for term in terms]].view(np.uint32).min(axis=0)
+        return cast(NDArray[np.int32], rows.view(np.int32))
 
 
-def _unescaped(values: pl.Series) -> pl.Series:
+def _unescaped(packed: bytes) -> pl.Series:
+    values = text_column(packed)
+    if b"&" not in packed:
+        return values
+    from lxml import etree
+
     escaped = values.filter(values.str.contains("&", literal=True)).unique()
     parser = etree.XMLParser(recover=True, resolve_entities=False)
     plain = [etree.fromstring(f"<a>{value}</a>", parser).text or value for value in escaped]
-    return values.replace(escaped, plain) if plain else values
+    return values.replace(escaped, plain)
 
 
 class _Window:

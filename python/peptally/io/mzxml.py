@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 from lxml import etree
+from pyteomics import mzxml
+from pyteomics.auxiliary import PyteomicsError
 
 from peptally.errors import file_error
 from peptally.io.files import open_input, report_progress
@@ -32,9 +34,6 @@ Scan = dict[str, Any]
 
 def read_mzxml(path: Path, wanted: pl.Expr) -> Iterator[Spectra]:
     """See `io.spectra.read_spectra`. A scan's native ID is `scan=` and its number."""
-    from pyteomics import mzxml
-    from pyteomics.auxiliary import PyteomicsError
-
     first, batch, peaks, last = 0, [], 0, None
     with open_input(path) as stream:
         try:

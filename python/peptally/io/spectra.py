@@ -9,7 +9,7 @@ import polars as pl
 from peptally.errors import file_error
 from peptally.io.files import read_head
 from peptally.io.mzml import read_mzml
-from peptally.io.mzxml import read_mzxml
+from peptally.io.prefetch import prefetched
 from peptally.model.spectra import Spectra
 
 _VENDOR_SUFFIXES = (".raw", ".wiff", ".wiff2", ".d", ".tdf", ".baf")
@@ -41,5 +41,7 @@ def read_spectra(
     """
     wanted = pl.lit(True) if wanted is None else wanted.fill_null(False)
     if spectra_format(path) == "mzML":
-        return read_mzml(path, wanted, with_mobility)
+        return prefetched(read_mzml(path, wanted, with_mobility))
+    from peptally.io.mzxml import read_mzxml  # pyteomics is slow to import
+
     return read_mzxml(path, wanted)

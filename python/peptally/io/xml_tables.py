@@ -67,8 +67,8 @@ def text_column(packed: bytes) -> pl.Series:
     if not packed:
         return pl.Series(dtype=pl.String)
     text = packed[:-1].decode(errors=_STRAY_BYTES)
-    values = pl.Series([text]).str.split("\0").explode()
-    return values.replace("\x01", None) if "\x01" in text else values
+    values: pl.Series = pl.Series([text]).str.split("\0")[0]
+    return values.scatter((values == "\x01").arg_true(), None) if "\x01" in text else values
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:

@@ -1,15 +1,21 @@
 """Precursor purity of every fragment scan, computed while a run streams past."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from peptally import _core
 from peptally.isobaric.linking import SAME_PRECURSOR, link_parents, nearest_scan
 from peptally.isobaric.settings import ExtractionSettings
-from peptally.model.spectra import Peaks, Spectra
+from peptally.model.arrays import Mask
+from peptally.model.spectra import Spectra
 
 # How many scans of each level stay in memory as possible parents of the next batch.
 _REMEMBERED = {1: 24, 2: 200}
+# Table operations have a fixed cost, so batches are pooled up to this size; a scan counts as 50.
+_HELD_PEAKS = 1_000_000
 # How far from its stated m/z the selected ion is sought, in Th. An MS2 is often an ion trap's.
 _REACH_IN_MS1, _REACH_IN_MS2 = 0.02, 0.5
 
@@ -24,28 +30,38 @@ class PurityTracker:
     def __init__(self, settings: ExtractionSettings) -> None:
         self._settings = settings
         self._as_openms = settings.purity_method == "openms"
-        self._recent: Spectra | None = None
+        self._held: list[Spectra] = []
+        self._measured_up_to = 0  # held scans before this index only serve as parents
         self._waiting: list[pl.DataFrame] = []  # isolations whose next survey scan is yet to come
         self._done: list[pl.DataFrame] = []
 
     def add(self, batch: Spectra) -> None:
-        parts = [self._recent, batch] if self._recent else [batch]
-        precursors = pl.concat([part.precursors for part in parts])
-        scans = link_parents(pl.concat([part.scans for part in parts]), precursors)
-        isolations = self._isolations(scans, batch.precursors, precursors)
-        isolations = isolations.with_columns(p0=self._measure(isolations, "survey", parts))
-
-        to_interpolate = pl.col("in_ms1") & self._settings.purity_interpolation
-        self._done.append(isolations.filter(~to_interpolate).select("index", purity="p0"))
-        self._interpolate(
-            pl.concat([*self._waiting, isolations.filter(to_interpolate)]), scans, batch
-        )
-        self._recent = _latest_scans(parts)
+        level = batch.scans["level"].to_numpy()
+        has_notches = (level > 2).any() and not self._as_openms
+        may_be_survey = level > 0 if has_notches else (level == 1) | _latest(level)
+        self._held.append(replace(batch, peaks=batch.peaks.only(may_be_survey)))
+        if sum(len(held.peaks.mz) + 50 * held.scans.height for held in self._held) > _HELD_PEAKS:
+            self._measure_held()
 
     def finish(self) -> pl.DataFrame:
         """`index` and `purity` of the scans that have one."""
+        self._measure_held()
         last = [waiting.select("index", purity="p0") for waiting in self._waiting]
         return pl.concat([*self._done, *last]).group_by("index").agg(pl.col("purity").mean())
+
+    def _measure_held(self) -> None:
+        held, self._held = Spectra.concatenate(self._held), []
+        scans = link_parents(held.scans, held.precursors)
+        is_new = pl.col("index") >= self._measured_up_to
+        isolations = self._isolations(scans, held.precursors.filter(is_new), held.precursors)
+        isolations = isolations.with_columns(p0=self._measure(isolations, "survey", held))
+
+        to_interpolate = pl.col("in_ms1") & self._settings.purity_interpolation
+        self._done.append(isolations.filter(~to_interpolate).select("index", purity="p0"))
+        pending = pl.concat([*self._waiting, isolations.filter(to_interpolate)])
+        self._interpolate(pending, scans.filter(is_new, level=1), held)
+        self._measured_up_to = held.scans["index"][-1] + 1
+        self._held = [held.filter(_latest(held.scans["level"].to_numpy()))]
 
     def _isolations(
         self, scans: pl.DataFrame, listed: pl.DataFrame, precursors: pl.DataFrame
@@ -80,30 +96,23 @@ class PurityTracker:
             .filter(pl.col("high") - pl.col("low") < 1e4, pl.col("high") < 1e6)
         )
 
-    def _measure(self, isolations: pl.DataFrame, survey: str, parts: list[Spectra]) -> pl.Series:
-        surveys = isolations[survey].to_numpy()
-        windows = isolations.select("mz", "charge", "low", "high", "reach").to_numpy(order="c")
-        purity = np.full(len(surveys), np.nan)
-        for part in parts:
-            indices = part.scans["index"].to_numpy()
-            here = np.isin(surveys, indices)
-            purity[here] = _core.precursor_purity(
-                part.peaks,
-                np.searchsorted(indices, surveys[here]),
-                windows[here],
-                self._settings.precursor_isotope_deviation,
-                self._as_openms,
-            )
+    def _measure(self, isolations: pl.DataFrame, survey: str, held: Spectra) -> pl.Series:
+        purity = _core.precursor_purity(
+            held.peaks,
+            np.searchsorted(held.scans["index"].to_numpy(), isolations[survey].to_numpy()),
+            isolations.select("mz", "charge", "low", "high", "reach").to_numpy(order="c"),
+            self._settings.precursor_isotope_deviation,
+            self._as_openms,
+        )
         return pl.Series(purity, nan_to_null=True)
 
-    def _interpolate(self, isolations: pl.DataFrame, scans: pl.DataFrame, batch: Spectra) -> None:
-        surveys = scans.filter(pl.col("index") >= batch.scans["index"][0], level=1)
+    def _interpolate(self, isolations: pl.DataFrame, surveys: pl.DataFrame, held: Spectra) -> None:
         following = nearest_scan(isolations, surveys, later=True)
         self._waiting = [isolations.filter(following.is_null())]
         ready = isolations.with_columns(following=following).join(
             surveys.select(following="index", t1="rt"), on="following", maintain_order="left"
         )
-        ready = ready.with_columns(p1=self._measure(ready, "following", [batch]))
+        ready = ready.with_columns(p1=self._measure(ready, "following", held))
         p0, p1, t0, t1 = (pl.col(name) for name in ("p0", "p1", "t0", "t1"))
         share = pl.when(t1 != t0).then(((pl.col("rt") - t0) / (t1 - t0)).abs().clip(0, 1))
         self._done.append(ready.select("index", purity=pl.coalesce(p0 + (p1 - p0) * share, p0, p1)))
@@ -125,13 +134,10 @@ def _notches(listed: pl.DataFrame, scans: pl.DataFrame, precursors: pl.DataFrame
     return rows.filter(~elsewhere, ~repeated).select(listed.columns)
 
 
-def _latest_scans(parts: list[Spectra]) -> Spectra:
-    scans = pl.concat([part.scans for part in parts])
-    kept = pl.concat([scans.filter(level=level).tail(n) for level, n in _REMEMBERED.items()])
-    kept = kept.sort("index")
-    indices = kept["index"].to_numpy()
-    peaks = [p.peaks.take(np.flatnonzero(np.isin(p.scans["index"], indices))) for p in parts]
-    precursors = pl.concat([part.precursors for part in parts])
-    return Spectra(
-        kept, precursors.filter(np.isin(precursors["index"], indices)), Peaks.concatenate(peaks)
-    )
+def _latest(level: NDArray[np.int32]) -> Mask:
+    """The scans that may still turn out to be the parent of one to come, and the very last."""
+    latest = np.zeros(len(level), dtype=bool)
+    for own_level, count in _REMEMBERED.items():
+        latest[np.flatnonzero(level == own_level)[-count:]] = True
+    latest[-1] = True
+    return latest

@@ -48,20 +48,21 @@ def collect_reporter_scans(
         reduced.append(Spectra(batch.scans, batch.precursors, region))
     if not reduced:
         return None
-    precursors = pl.concat([batch.precursors for batch in reduced])
-    first_precursors = precursors.group_by("index").agg(
+    purity = tracker.finish()
+    run, reduced = Spectra.concatenate(reduced), []
+    first_precursors = run.precursors.group_by("index").agg(
         pl.col("mz", "charge").first(),
         pl.col("activation").bitwise_or(),
         precursor_intensity=pl.col("intensity").first(),
         window=(pl.col("lower_offset") + pl.col("upper_offset")).first(),
     )
     scans = (
-        link_parents(pl.concat([batch.scans for batch in reduced]), precursors)
+        link_parents(run.scans, run.precursors)
         .join(first_precursors, on="index", how="left", maintain_order="left")
-        .join(tracker.finish(), on="index", how="left", maintain_order="left")
+        .join(purity, on="index", how="left", maintain_order="left")
         .with_columns(pl.col("activation").fill_null(0))
     )
-    return ReporterScans(scans, Peaks.concatenate([batch.peaks for batch in reduced]))
+    return ReporterScans(scans, run.peaks)
 
 
 def select_scans(scans: pl.DataFrame, level: int, settings: ExtractionSettings) -> pl.DataFrame:

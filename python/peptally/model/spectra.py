@@ -1,6 +1,6 @@
 """Spectra as columns: two tables of metadata, and the peaks of all spectra in flat arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from peptally import _core
-from peptally.model.arrays import Floats, Ints
+from peptally.model.arrays import Floats, Ints, Mask
 
 SCAN_SCHEMA = pl.Schema(
     {
@@ -70,6 +70,10 @@ class Peaks:
     def take(self, positions: Ints) -> Self:
         return self._slices(self.offsets[positions], self.offsets[positions + 1])
 
+    def only(self, kept: Mask) -> Self:
+        """With the other spectra emptied."""
+        return self._slices(self.offsets[:-1], np.where(kept, self.offsets[1:], self.offsets[:-1]))
+
     def crop(self, low: float, high: float) -> Self:
         """Keep the peaks with low ≤ m/z ≤ high. The spectra must be sorted."""
         return self._slices(*_core.peak_ranges(self, low, high))
@@ -77,25 +81,36 @@ class Peaks:
     def sorted(self) -> Self:
         """With each spectrum in order of m/z."""
         order = _core.sorting_order(self)
-        return self if order is None else self._gather(order, self.offsets)
+        return self if order is None else self._map(lambda values: values[order], self.offsets)
 
     def _slices(self, start: Ints, end: Ints) -> Self:
-        offsets = offsets_of(end - start)
-        shifts = np.repeat(start - offsets[:-1], end - start)
-        return self._gather(shifts + np.arange(offsets[-1]), offsets)
+        return self._map(lambda x: _core.join_slices(x, start, end), offsets_of(end - start))
 
-    def _gather(self, points: Ints, offsets: Ints) -> Self:
-        mobility = None if self.mobility is None else self.mobility[points]
-        return type(self)(self.mz[points], self.intensity[points], offsets, mobility)
+    def _map(self, change: Callable[[Floats], Floats], offsets: Ints) -> Self:
+        mobility = None if self.mobility is None else change(self.mobility)
+        return type(self)(change(self.mz), change(self.intensity), offsets, mobility)
 
 
 @dataclass(frozen=True)
 class Spectra:
-    """Consecutive spectra of one run. `peaks` has one entry per row of `scans`."""
+    """Spectra of one run, in order. `peaks` has one entry per row of `scans`."""
 
     scans: pl.DataFrame
     precursors: pl.DataFrame
     peaks: Peaks
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        return cls(
+            pl.concat([part.scans for part in parts], rechunk=True),
+            pl.concat([part.precursors for part in parts], rechunk=True),
+            Peaks.concatenate([part.peaks for part in parts]),
+        )
+
+    def filter(self, kept: Mask) -> Self:
+        scans = self.scans.filter(kept)
+        precursors = self.precursors.join(scans, on="index", how="semi", maintain_order="left")
+        return type(self)(scans, precursors, self.peaks.take(np.flatnonzero(kept)))
 
     def centroided(self) -> Self:
         """With sorted peaks, and profile spectra reduced to one point per peak."""
