@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from peptally.inference.decoys import DecoyTag, detect_decoy_tag
+from peptally.inference.decoys import detect_decoy_tag
+from peptally.model.identifications import DecoyTag
 from peptally.inference.fdr import accepted, q_values
 
 

@@ -1,34 +1,16 @@
 """Telling decoys from targets."""
 
 import re
-from dataclasses import dataclass
 
 import polars as pl
+
+from peptally.model.identifications import DecoyTag
 
 # Longest first, so that `reversed_` is not taken for `rev`.
 _WORDS = "__id_decoy|reversed|shuffled|reverse|shuffle|random|pseudo|decoy|rev|dec|xxx"
 # Real entry names start with these too (REV_HV1H2), so a few of them prove nothing.
 _AMBIGUOUS = re.compile(r"(?i)_*(rev|dec)_*")
 _LEAST_SHARE = 0.02
-
-
-@dataclass(frozen=True)
-class DecoyTag:
-    """The text that turns a target's accession into its decoy's."""
-
-    text: str
-    is_prefix: bool = True
-
-    def marks(self, accession: pl.Expr) -> pl.Expr:
-        text = accession.str
-        return text.starts_with(self.text) if self.is_prefix else text.ends_with(self.text)
-
-    def strip(self, accession: pl.Expr) -> pl.Expr:
-        text = accession.str
-        return text.strip_prefix(self.text) if self.is_prefix else text.strip_suffix(self.text)
-
-    def __str__(self) -> str:
-        return f"{'prefix' if self.is_prefix else 'suffix'} '{self.text}'"
 
 
 def detect_decoy_tag(accessions: pl.Series) -> DecoyTag | None:

@@ -46,7 +46,27 @@ class Score:
 
 
 @dataclass(frozen=True)
+class DecoyTag:
+    """The text that turns a target's accession into its decoy's."""
+
+    text: str
+    is_prefix: bool = True
+
+    def marks(self, accession: pl.Expr) -> pl.Expr:
+        text = accession.str
+        return text.starts_with(self.text) if self.is_prefix else text.ends_with(self.text)
+
+    def strip(self, accession: pl.Expr) -> pl.Expr:
+        text = accession.str
+        return text.strip_prefix(self.text) if self.is_prefix else text.strip_suffix(self.text)
+
+    def __str__(self) -> str:
+        return f"{'prefix' if self.is_prefix else 'suffix'} '{self.text}'"
+
+
+@dataclass(frozen=True)
 class Identifications:
     psms: pl.DataFrame
     proteins: pl.DataFrame
     score: Score
+    decoy_tag: DecoyTag | None = None  # once it has been detected or named
