@@ -9,7 +9,7 @@ from peptally import journal
 from peptally.errors import did_you_mean, file_error
 from peptally.io.files import run_name
 from peptally.io.numbers import is_missing
-from peptally.model.design import DESIGN_SCHEMA, RESERVED_SAMPLE_NAMES, ROLES, Design
+from peptally.model.design import DESIGN_SCHEMA, RESERVED_SAMPLE_NAMES, ROLES, Design, linked_runs
 from peptally.model.kits import plain_label
 
 _USED = pl.col("role") != "empty"
@@ -81,14 +81,7 @@ def _with_plexes(rows: pl.DataFrame) -> pl.DataFrame:
     plex = pl.col("plex")
     if rows["plex"].count():
         return rows.with_columns(plex.fill_null(plex.drop_nulls().first().over("run")))
-    links = pl.col("sample").is_not_null() & ~_BRIDGE
-    rows = rows.with_columns(plex=pl.col("line").min().over("run"))
-    while True:
-        lowest = pl.when(links).then(plex.min().over("sample", links)).otherwise(plex)
-        joined = rows.with_columns(plex=lowest).with_columns(plex.min().over("run"))
-        if joined["plex"].equals(rows["plex"]):
-            return rows.with_columns(plex.rank("dense").cast(pl.String))
-        rows = joined
+    return rows.with_columns(plex=linked_runs(rows, ~_BRIDGE).cast(pl.String))
 
 
 def _contradictions(rows: pl.DataFrame) -> Iterator[str]:

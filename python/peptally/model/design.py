@@ -40,3 +40,15 @@ class Design:
     def samples(self) -> list[str]:
         """Sample names in order of first appearance."""
         return self.used["sample"].unique(maintain_order=True).to_list()
+
+
+def linked_runs(rows: pl.DataFrame, linking: pl.Expr) -> pl.Series:
+    """A number from 1 for each row, equal for runs that `linking` rows join by their samples."""
+    links, number = pl.col("sample").is_not_null() & linking, pl.col("number")
+    rows = rows.with_row_index("number").with_columns(number.min().over("run"))
+    while True:
+        lowest = pl.when(links).then(number.min().over("sample", links)).otherwise(number)
+        joined = rows.with_columns(number=lowest).with_columns(number.min().over("run"))
+        if joined["number"].equals(rows["number"]):
+            return rows["number"].rank("dense")
+        rows = joined
