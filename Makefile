@@ -35,3 +35,4 @@ lint: build
 
 bench: build
 	$(BIN)/python benches/isobaric_analyzer.py
+	$(BIN)/python benches/inference.py

@@ -8,6 +8,7 @@ import pytest
 
 import peptally
 from peptally import EmptyResultError, InputError, OutputError, SettingsError, run_isobaric
+from peptally.io.psms import read_psms
 from peptally.model.kits import KITS
 from peptally.simulate.isobaric import IsobaricPlan, write_isobaric_study
 
@@ -24,11 +25,15 @@ EXACT = {"reporter_noise": 0, "detection_limit": 0, "scans": 600, "proteins": 60
 def test_the_spike_ins_of_a_real_run(data):
     run = data / f"{PXD}.mzML.gz"
     results = [run_isobaric(run, ids=data / f"{PXD}.{kind}.gz") for kind in ("idXML", "pep.xml")]
+    searched = read_psms(data / f"{PXD}.idXML.gz").psms
+    searched = searched.with_columns(protein_group=pl.col("proteins").list.join(";"))
     for result in results:
         assert 2600 <= result.psms.height <= 2700
         for accession, expected in SHARES.items():
             own = pl.col("protein_group").str.contains(f"^[^;]*{accession}[^;]*$")
-            rows = result.psms.filter(own)
+            # The listed shares are those of the PSMs that the search gave to this protein alone.
+            spectra = searched.filter(own).select("spectrum")
+            rows = result.psms.join(spectra, on="spectrum")
             channels = rows[:, -6:].drop_nulls().to_numpy()
             shares = np.median(channels / channels.sum(axis=1, keepdims=True), axis=0)
             np.testing.assert_allclose(shares, expected, atol=0.005)

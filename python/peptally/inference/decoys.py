@@ -1,6 +1,7 @@
 """Telling decoys from targets."""
 
 import re
+from os.path import commonprefix
 
 import polars as pl
 
@@ -30,6 +31,21 @@ def detect_decoy_tag(accessions: pl.Series) -> DecoyTag | None:
         return None
     _, is_prefix, text = max(candidates)
     return DecoyTag(text, is_prefix)
+
+
+def tag_of_decoys(proteins: pl.DataFrame) -> DecoyTag | None:
+    """The tag of proteins that are known to be decoys: a usual one, else the text they all share."""
+    decoys = proteins.filter("decoy")["accession"]
+    if (usual := detect_decoy_tag(decoys)) or len(decoys) < 2:
+        return usual
+    for is_prefix, texts in ((True, decoys), (False, decoys.str.reverse())):
+        shared = commonprefix([str(texts.min()), str(texts.max())])
+        # Accessions often begin alike by themselves (sp|), so the tag ends at its first separator.
+        if found := re.match(r"[\W_]*[^\W_]+[\W_]+", shared):
+            tag = DecoyTag(found[0] if is_prefix else found[0][::-1], is_prefix)
+            if proteins.select(tag.marks(pl.col("accession")).sum()).item() == len(decoys):
+                return tag
+    return None
 
 
 def mark_decoys(

@@ -10,7 +10,7 @@ import polars as pl
 
 from peptally import journal
 from peptally.errors import InputError, SettingsError
-from peptally.inference.identify import identify
+from peptally.inference.proteins import infer_proteins
 from peptally.io.certificate import read_certificate
 from peptally.io.channel_table import read_channel_table
 from peptally.io.design import read_design
@@ -211,6 +211,7 @@ def _tables(
             "lists the reporters of every spectrum. Give them with --ids."
         )
         return {"psms": psm_table(ions, None)}
-    identified = identify(ions.measurements, psms.proteins, ions.score, settings.fdr)
-    peptides, proteins = abundance_tables(ions, identified, design)
-    return {"proteins": proteins, "peptides": peptides, "psms": psm_table(ions, identified)}
+    measured = replace(psms, psms=ions.measurements)
+    inference = infer_proteins(measured, settings.inference, settings.fdr, settings.fdr)
+    peptides, proteins = abundance_tables(ions, inference, design)
+    return {"proteins": proteins, "peptides": peptides, "psms": psm_table(ions, inference)}

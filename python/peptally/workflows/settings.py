@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from pydantic import Field, ValidationError
 
 from peptally.errors import SettingsError, did_you_mean, file_error
-from peptally.inference.settings import DecoySettings
+from peptally.inference.settings import DecoySettings, InferenceSettings
 from peptally.io.files import open_input
 from peptally.isobaric.settings import (
     CorrectionSettings,
@@ -38,6 +38,7 @@ class IsobaricSettings(Settings):
     correction: CorrectionSettings = Field(default_factory=CorrectionSettings)
     matching: MatchingSettings = Field(default_factory=MatchingSettings)
     decoys: DecoySettings = Field(default_factory=DecoySettings)
+    inference: InferenceSettings = Field(default_factory=InferenceSettings)
 
 
 def load_settings(

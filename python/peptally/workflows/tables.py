@@ -5,49 +5,48 @@ import polars as pl
 
 from peptally import journal
 from peptally.errors import EmptyResultError
-from peptally.inference.identify import Identified
 from peptally.model.design import Design
+from peptally.model.inference import Inference
 from peptally.model.ions import Ions, columns_of
 from peptally.quantify.sums import positions_in, sum_into_samples, sum_rows
 
 
-def psm_table(ions: Ions, identified: Identified | None) -> pl.DataFrame:
+def psm_table(ions: Ions, inference: Inference | None) -> pl.DataFrame:
     """The accepted PSMs with their channels; without identifications, every spectrum."""
-    labels = [
-        pl.lit(None, pl.String).alias("protein_group"),
-        pl.lit(None, pl.Float64).alias("q_value"),
-    ]
-    if identified:
-        ions = ions.take(identified.psms["row"].to_numpy())
-        labels = [pl.lit(identified.psms[name]) for name in ("protein_group", "q_value")]
-    table = ions.measurements.select("run", "spectrum", "peptide", "charge", *labels, "purity")
+    labels = {"protein_group": pl.lit(None, pl.String), "q_value": pl.lit(None, pl.Float64)}
+    if inference:
+        ions = ions.take(inference.psms["row"].to_numpy())
+        labels = {name: pl.lit(inference.psms[name]) for name in labels}
+    table = ions.measurements.select(
+        "run", "spectrum", "peptide", "charge", **labels, purity="purity"
+    )
     return table.hstack(columns_of(ions.abundance, ions.channels))
 
 
 def abundance_tables(
-    ions: Ions, identified: Identified, design: Design
+    ions: Ions, inference: Inference, design: Design
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Peptides, as sums of their accepted PSMs, and proteins, as sums of their unique peptides."""
-    peptides = identified.peptides.sort("peptide")
-    groups = identified.groups.sort("q_value", "protein_group")
+    """Peptides, as sums of their accepted PSMs, and proteins, as sums of their own peptides."""
+    psms = inference.psms.filter("peptide_accepted")
+    counted = ions.take(psms["row"].to_numpy())
+    psms = psms.with_columns(counted.measurements["peptide"])
+    peptides = psms.unique("peptide").sort("peptide")
+    peptide = positions_in(psms["peptide"], peptides["peptide"])
+    by_peptide = sum_into_samples(counted, peptide, peptides.height, design)
 
-    peptide = positions_in(identified.psms["peptide"], peptides["peptide"])
-    counted = ions.take(identified.psms["row"].to_numpy()[peptide >= 0])
-    by_peptide = sum_into_samples(counted, peptide[peptide >= 0], peptides.height, design)
-
-    group = positions_in(peptides["protein_group"], groups["protein_group"])
-    by_group = sum_rows(by_peptide[group >= 0], group[group >= 0], groups.height)
+    groups = inference.groups.select("protein_group", "q_value", "peptides")
+    own = peptides["group"].is_not_null().to_numpy()
+    by_group = sum_rows(by_peptide[own], peptides["group"].drop_nulls().to_numpy(), groups.height)
     quantified = int((~np.isnan(by_group)).any(axis=1).sum())
     journal.count("protein groups quantified", quantified)
     if not quantified:
         raise EmptyResultError(
-            f"{identified.psms.height:,} PSMs and {groups.height:,} protein groups pass the FDR, "
-            "but no group has a peptide of its own with signal in a sample. Check that the PSMs "
-            "name their proteins, and that the design lists the channels in use."
+            f"{inference.psms.height:,} PSMs and {groups.height:,} protein groups pass the FDR, "
+            "but no group has a peptide of its own with signal in a sample. Check that the design "
+            "lists the channels in use."
         )
+    peptides = peptides.select("peptide", "protein_group", q_value="peptide_q_value")
     return (
-        peptides.select("peptide", "protein_group", "q_value").hstack(
-            columns_of(by_peptide, design.samples)
-        ),
+        peptides.hstack(columns_of(by_peptide, design.samples)),
         groups.hstack(columns_of(by_group, design.samples)),
     )
