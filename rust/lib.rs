@@ -1,7 +1,9 @@
 //! The hot loops of peptally: plain slices in, plain values out.
 
 pub mod decode;
+pub mod inference;
 pub mod isobaric;
+pub mod sequence_search;
 pub mod signal;
 
 #[cfg(feature = "python")]

@@ -83,6 +83,11 @@ def centroid_spectra(
 ) -> tuple[Floats, Floats, Ints]:
     """Returns m/z, intensity, and the number of peaks in each spectrum."""
 
+# Sequences
+
+def find_peptides(peptides: str, proteins: str, uncertain: bool) -> NDArray[np.uint32]:
+    """Both have a sequence per line. Returns flat triples of peptide, protein and position."""
+
 # Isobaric
 
 def extract_reporters(
@@ -96,3 +101,21 @@ def precursor_purity(
     """A row of `isolations` is m/z, charge, lower and upper border, and the anchor's reach."""
 
 def solve_nnls(matrix: Floats, observed: Floats) -> Floats: ...
+
+# Inference
+
+@final
+class ProteinNetwork:
+    def __new__(
+        cls, probability: Floats, psm: Ints, protein: Ints, proteins: int
+    ) -> ProteinNetwork: ...
+    def solve(
+        self,
+        points: Sequence[tuple[float, float, float]],
+        settings: object,
+        most_configurations: int,
+    ) -> list[tuple[Floats, Floats, list[int]]]:
+        """Per (α, β, γ): protein and group posteriors, and the sizes of unsettled components.
+
+        `settings` is a `BayesianSettings`.
+        """

@@ -1,7 +1,9 @@
 //! The module `peptally._core`: conversion from and to Python, and nothing else.
 
+mod inference;
 mod isobaric;
 mod mzml;
+mod sequence_search;
 mod signal;
 mod threads;
 mod xml_tables;
@@ -27,8 +29,10 @@ fn require(condition: bool, what: &str) -> PyResult<()> {
 fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("DecodeError", module.py().get_type::<DecodeError>())?;
+    inference::register(module)?;
     isobaric::register(module)?;
     mzml::register(module)?;
+    sequence_search::register(module)?;
     signal::register(module)?;
     threads::register(module)?;
     xml_tables::register(module)

@@ -40,7 +40,7 @@ class BeliefPropagation(Settings):
     dampening_lambda: float = Field(1e-3, ge=0, le=0.49999)
     """The share of the old message that an update keeps. More calms oscillation and takes longer.
     It is raised for a tangle that does not settle."""
-    max_nr_iterations: int = Field(2**31 - 1, ge=1)
+    max_nr_iterations: int = Field(2**31 - 1, ge=1, lt=2**63)
     """The most messages to send in one tangle. A lower limit follows from the tangle's size."""
     p_norm_inference: float = 1.0
     """The norm that replaces sums over configurations, in exact solutions too. 1 gives
@@ -67,9 +67,9 @@ class BayesianSettings(Settings):
 
     psm_probability_cutoff: float = Field(1e-3, ge=0, le=1)
     """PSMs with a lower probability are no evidence for or against a protein."""
-    top_PSMs: int = Field(1, ge=0)
+    top_PSMs: int = Field(1, ge=0)  # noqa: N815
     """How many of each spectrum's best hits are evidence; 0 for all."""
-    keep_best_PSM_only: bool = True
+    keep_best_PSM_only: bool = True  # noqa: N815
     """Has no effect: the model uses the best PSM of each sequence, and no PSM is ever deleted."""
     model_parameters: ModelParameters = Field(default_factory=ModelParameters)
     loopy_belief_propagation: BeliefPropagation = Field(default_factory=BeliefPropagation)
