@@ -1,15 +1,22 @@
 """Writing consensusXML 1.7."""
 
 from collections.abc import Iterator, Mapping
+from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 import polars as pl
 
+from peptally.io.consensusxml_identifications import (
+    psm_elements,
+    run_lines,
+    unassigned_lines,
+    user_param,
+)
 from peptally.io.files import atomic_output
 from peptally.io.prefetch import prefetched
-from peptally.io.xml_text import attributes, escape, escape_column
+from peptally.io.xml_text import attributes
 from peptally.model.arrays import Mask
 from peptally.model.consensus import ConsensusMap, UserValue
 
@@ -18,12 +25,17 @@ _SCHEMA = (
     "ConsensusXML_1_7.xsd"
 )
 _ELEMENTS_PER_SLICE = 30_000  # a few megabytes of text
+_PSM = "PeptideIdentification"
 _ELEMENT = "\t\t\t\t<element map="
 
 
 def write_consensusxml(path: Path, consensus: ConsensusMap) -> None:
     with atomic_output(path) as scratch, scratch.open("wb", buffering=0) as out:
         _write_lines(pl.DataFrame({"text": list(_header(consensus))}), out)
+        if run := consensus.identified:
+            for text in chain(run_lines(run), unassigned_lines(run)):
+                _write_lines(text.to_frame(), out)
+        _write_lines(pl.DataFrame({"text": list(_map_list(consensus))}), out)
         for lines in prefetched(_feature_lines(consensus, *part) for part in _slices(consensus)):
             _write_lines(lines, out)
         _write_lines(pl.DataFrame({"text": ["\t</consensusElementList>", "</consensusXML>"]}), out)
@@ -48,6 +60,9 @@ def _header(consensus: ConsensusMap) -> Iterator[str]:
         yield from (f"\t\t<processingAction{attributes(name=name)}/>" for name in step.actions)
         yield from _user_params(step.values, "\t\t")
         yield "\t</dataProcessing>"
+
+
+def _map_list(consensus: ConsensusMap) -> Iterator[str]:
     yield f'\t<mapList count="{len(consensus.columns)}">'
     for number, column in enumerate(consensus.columns):
         described = attributes(id=number, name=column.file, label=column.label, size=column.size)
@@ -92,12 +107,21 @@ def _feature_lines(consensus: ConsensusMap, start: int, length: int) -> pl.DataF
     def around(texts: pl.Series, where: Mask, otherwise: str) -> pl.Series:
         return texts.append(pl.Series([otherwise]))[np.where(where, owner, features.height)]
 
-    closings = values.select(row=features["id"], text=_closing(values.schema))["text"]
+    psms = _psm_texts(consensus, start, features.height)
+    closings = values.select(row=features["id"], text=_closing(psms, values.schema))["text"]
     return elements.select(
         around(features.select(text=_opening())["text"], is_first, _ELEMENT).alias("before"),
         *("map", _key("id"), "id", _key("rt"), "rt", _key("mz"), "mz", _key("it"), "intensity"),
         around(closings, is_last, "/>").alias("after"),
     )
+
+
+def _psm_texts(consensus: ConsensusMap, start: int, length: int) -> pl.Series:
+    texts = pl.repeat(None, length, dtype=pl.String, eager=True)
+    if not (run := consensus.identified):
+        return texts
+    psms = run.psms.filter(pl.col("feature").is_between(start, start + length, closed="left"))
+    return texts.scatter(psms["feature"] - start, psm_elements(run, psms, _PSM, 3))
 
 
 def _key(name: str) -> pl.Expr:
@@ -113,9 +137,10 @@ def _opening() -> pl.Expr:
     )
 
 
-def _closing(values: pl.Schema) -> pl.Expr:
+def _closing(psms: pl.Series, values: pl.Schema) -> pl.Expr:
     return pl.concat_str(
         pl.lit("/>\n\t\t\t</groupedElementList>\n"),
+        pl.lit(psms),
         *(_user_param_column(name, dtype) for name, dtype in values.items()),
         pl.lit("\t\t</consensusElement>"),
         ignore_nulls=True,
@@ -124,9 +149,4 @@ def _closing(values: pl.Schema) -> pl.Expr:
 
 def _user_param_column(name: str, dtype: pl.DataType) -> pl.Expr:
     kind = "int" if dtype.is_integer() else "float" if dtype.is_float() else "string"
-    text = pl.col(name).cast(pl.String)
-    return pl.concat_str(
-        pl.lit(f'\t\t\t<UserParam type="{kind}" name="{escape(name)}" value="'),
-        escape_column(text) if kind == "string" else text,
-        pl.lit('"/>\n'),
-    )
+    return user_param(kind, name, pl.col(name), 3)

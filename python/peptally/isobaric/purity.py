@@ -29,7 +29,7 @@ class PurityTracker:
 
     def __init__(self, settings: ExtractionSettings) -> None:
         self._settings = settings
-        self._as_openms = settings.purity_method == "openms"
+        self._method = settings.purity_method
         self._held: list[Spectra] = []
         self._measured_up_to = 0  # held scans before this index only serve as parents
         self._waiting: list[pl.DataFrame] = []  # isolations whose next survey scan is yet to come
@@ -37,7 +37,7 @@ class PurityTracker:
 
     def add(self, batch: Spectra) -> None:
         level = batch.scans["level"].to_numpy()
-        has_notches = (level > 2).any() and not self._as_openms
+        has_notches = (level > 2).any() and self._method != "openms"
         may_be_survey = level > 0 if has_notches else (level == 1) | _latest(level)
         self._held.append(replace(batch, peaks=batch.peaks.only(may_be_survey)))
         if sum(len(held.peaks.mz) + 50 * held.scans.height for held in self._held) > _HELD_PEAKS:
@@ -71,10 +71,15 @@ class PurityTracker:
         listed = listed.drop_nulls("mz").join(own, on="index", maintain_order="left")
         first = pl.col("index").is_first_distinct()
         lower, upper = pl.col("lower_offset"), pl.col("upper_offset")
-        if self._as_openms:
+        if self._method == "openms":
             rows = listed.filter(first, pl.col("level") > 1)
             rows = rows.with_columns(survey=nearest_scan(rows, scans.filter(level=1), later=False))
             rows = rows.with_columns(pl.col("charge").abs().fill_null(1).clip(1), in_ms1=True)
+            centre, lower, upper = pl.col("mz"), lower.fill_null(0), upper.fill_null(0)
+            usable = (lower >= 0) & (upper >= 0)
+        elif self._method == "openms-workflow":
+            rows = listed.filter((first & (pl.col("level") == 2)) | (pl.col("level") > 2))
+            rows = rows.with_columns(pl.col("charge").abs(), in_ms1=pl.col("level") == 2)
             centre, lower, upper = pl.col("mz"), lower.fill_null(0), upper.fill_null(0)
             usable = (lower >= 0) & (upper >= 0)
         else:
@@ -102,8 +107,11 @@ class PurityTracker:
             np.searchsorted(held.scans["index"].to_numpy(), isolations[survey].to_numpy()),
             isolations.select("mz", "charge", "low", "high", "reach").to_numpy(order="c"),
             self._settings.precursor_isotope_deviation,
-            self._as_openms,
+            self._method != "isotopes",
         )
+        if self._method == "openms-workflow":
+            # It calls a precursor pure if there is no window, or nothing in the survey scan.
+            purity[np.isnan(purity) | (isolations["low"] == isolations["high"]).to_numpy()] = 1.0
         return pl.Series(purity, nan_to_null=True)
 
     def _interpolate(self, isolations: pl.DataFrame, surveys: pl.DataFrame, held: Spectra) -> None:

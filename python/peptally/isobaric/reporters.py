@@ -42,7 +42,7 @@ def collect_reporter_scans(
     for stored in batches:
         batch = stored.centroided()
         # OpenMS measures purity in the points as they are stored, even those of a profile.
-        as_stored = settings.purity_method == "openms" and batch.peaks.mz is not stored.peaks.mz
+        as_stored = settings.purity_method != "isotopes" and batch.peaks.mz is not stored.peaks.mz
         tracker.add(replace(stored, peaks=stored.peaks.sorted()) if as_stored else batch)
         region = batch.peaks.crop(min(masses) - _MARGIN, max(masses) + _MARGIN)
         reduced.append(Spectra(batch.scans, batch.precursors, region))

@@ -42,10 +42,11 @@ class ExtractionSettings(Settings):
     """Interpolate purity in time between the survey scans before and after the fragment scan,
     instead of using only the one before."""
 
-    purity_method: Literal["isotopes", "openms"] = "isotopes"
+    purity_method: Literal["isotopes", "openms", "openms-workflow"] = "isotopes"
     """'isotopes' looks for the precursor's 13C isotopes in the window that was isolated, and
-    judges an MS3 in its MS2. 'openms' gives the values of OpenMS, which misses many isotope
-    peaks, does not centroid profile survey scans, and so reads too low."""
+    judges an MS3 in its MS2. 'openms' gives the values of IsobaricAnalyzer, which misses many
+    isotope peaks, does not centroid profile survey scans, and so reads too low. 'openms-workflow'
+    measures as IsobaricWorkflow does: in the same way, but an MS3 in its MS2."""
 
 
 class DetectionSettings(Settings):

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Literal
 if TYPE_CHECKING:
     import polars as pl
 
+    from peptally.model.identified import IdentificationRun
+
 UserValue = str | int | float | Sequence[str] | Sequence[int] | Sequence[float]
 
 
@@ -51,3 +53,6 @@ class ConsensusMap:
 
     values: Mapping[str, UserValue] = field(default_factory=dict)
     history: Sequence[Processing] = ()
+
+    identified: "IdentificationRun | None" = None
+    """Its PSMs have a column `feature`: a row of `features` that no other names, or null."""

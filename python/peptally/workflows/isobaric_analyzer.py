@@ -1,8 +1,5 @@
 """One isobaric run, without identifications, as a consensus map with a feature per scan."""
 
-import hashlib
-from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -18,19 +15,18 @@ from peptally.isobaric.reporters import (
     select_scans,
 )
 from peptally.isobaric.settings import ExtractionSettings, ScalingSettings
-from peptally.model.activation import activation_bits, activation_names
 from peptally.model.arrays import Floats
-from peptally.model.consensus import ConsensusMap, MapColumn
+from peptally.model.consensus import ConsensusMap
 from peptally.model.kits import Kit
-from peptally.workflows.reporter_scans import read_reporter_scans
-
-
-@dataclass(frozen=True)
-class Labelling:
-    kit: Kit
-    descriptions: Sequence[str]
-    reference: int
-    matrix: Floats | None  # observed = matrix · true; None if the impurities are unknown
+from peptally.workflows.channel_maps import (
+    Labelling,
+    announce_correction,
+    map_columns,
+    map_elements,
+    map_features,
+    unique_ids,
+)
+from peptally.workflows.reporter_scans import read_reporter_scans, reporter_level
 
 
 def analyze_run(
@@ -42,71 +38,35 @@ def analyze_run(
 ) -> ConsensusMap:
     """Scans without any signal are counted and numbered, but give no feature."""
     run = read_reporter_scans(path, labelling.kit, extraction)
-    level = _reporter_level(path, run.scans, extraction.select_activation)
+    level = reporter_level(path, run.scans, extraction.select_activation)
     scans = _passing_scans(path, run.scans, level, extraction)
     scans = _with_identifying_scans(path, scans, run.scans, level, skip_orphans)
     scans, intensity = _reporters(path, run, scans, labelling.kit, extraction)
     if correction.isotope_correction:
-        intensity = _corrected(intensity, labelling)
+        intensity = correct_impurities(intensity, announce_correction(labelling))
     total = intensity.sum(axis=1).astype(np.float32)
-    counts, columns = _counts(intensity, labelling.kit), _columns(path, labelling, len(total))
+    counts, columns = _counts(intensity, labelling.kit), map_columns(path, labelling, len(total))
     scans = scans.with_row_index("number").with_columns(total=total).filter(total > 0)
     intensity = intensity[total > 0]
     if correction.normalization:
         to_one = correction.normalized_reference == "one"
         intensity = normalize_to_reference(intensity, labelling.reference, to_one)
-    ids = _unique_ids(intensity, scans.height + 1)
+    ids = unique_ids(intensity, scans.height + 1)
     return ConsensusMap(
         id=ids[0],
         experiment_type="labeled_MS2",
         columns=columns,
-        features=scans.select(
-            id=ids[1:],
-            rt=pl.col("ms2_rt").fill_null(-1.0),
-            mz=pl.col("ms2_mz").fill_null(0.0),
-            intensity="total",
-            charge=pl.col("ms2_charge").fill_null(0),
-            quality=0.0,
-        ),
+        features=map_features(scans, ids[1:]),
         feature_values=scans.select(
             precursor_purity=pl.when(pl.col("purity") > 0).then("purity"),
             scan_id="id",
             id_scan_id=pl.when(level > 2).then("ms2_id"),
             precursor_intensity=pl.col("precursor_intensity").fill_null(0.0),
         ),
-        elements=_elements(scans, intensity, labelling.kit),
+        elements=map_elements(
+            scans.with_columns(file=0), intensity, labelling.kit, scans.select("number").to_numpy()
+        ),
         values=counts,
-    )
-
-
-def _reporter_level(path: Path, scans: pl.DataFrame, activation: str) -> int:
-    """The highest MS level at which some scan has the chosen activation."""
-    fragments = scans.filter(pl.col("level") >= 2)
-    if fragments.is_empty():
-        raise EmptyResultError(f"{path} has no MS2 or MS3 scans, so there is nothing to quantify.")
-    bits = activation_bits(activation)
-    admitted = fragments if bits is None else fragments.filter(pl.col("activation") & bits != 0)
-    advice = (
-        f"The file has {_describe_activations(fragments)}. Set extraction:select_activation to "
-        "the method of the scans that hold the reporters, or to 'any'."
-    )
-    if admitted.is_empty():
-        raise EmptyResultError(f"{path}: no scan has the activation '{activation}'. {advice}")
-    level, highest = (int(each["level"].to_numpy().max()) for each in (admitted, fragments))
-    if level < highest:
-        journal.warn(
-            f"Reporters are read from MS{level}, as no MS{highest} scan has the activation "
-            f"'{activation}'. {advice}"
-        )
-    return level
-
-
-def _describe_activations(scans: pl.DataFrame) -> str:
-    kinds = scans.group_by("level", "activation").len().sort("level", "activation")
-    return "; ".join(
-        f"{count:,} MS{level} scans with "
-        + (" and ".join(f"'{name}'" for name in activation_names(bits)) or "no known activation")
-        for level, bits, count in kinds.iter_rows()
     )
 
 
@@ -192,21 +152,6 @@ def _reporters(
     return scans.filter(complete), intensity[complete]
 
 
-def _corrected(intensity: Floats, labelling: Labelling) -> Floats:
-    name, matrix = labelling.kit.name, labelling.matrix
-    if matrix is None:
-        journal.warn(
-            f"Intensities stay uncorrected, for lack of the impurities of {name}. Copy them from "
-            f"the lot's certificate into {name}:correction_matrix."
-        )
-    elif np.array_equal(matrix, np.eye(len(matrix))):
-        journal.note(f"Intensities stay uncorrected, as {name}:correction_matrix is all zeros.")
-    else:
-        journal.note(f"Isotope impurities are corrected with {name}:correction_matrix.")
-        return correct_impurities(intensity, matrix)
-    return intensity
-
-
 def _counts(intensity: Floats, kit: Kit) -> dict[str, int]:
     """Like OpenMS, this gives no count for a channel that is filled in every scan."""
     scans = len(intensity)
@@ -216,41 +161,3 @@ def _counts(intensity: Floats, kit: Kit) -> dict[str, int]:
         "isoquant:scans_total": scans,
         **{f"isoquant:quantifyable_ch{name}": count for name, count in filled if count < scans},
     }
-
-
-def _columns(path: Path, labelling: Labelling, scans: int) -> list[MapColumn]:
-    kit = labelling.kit
-    return [
-        MapColumn(
-            file=str(path),
-            label=f"{kit.name}_{name}",
-            size=scans,
-            values={
-                "channel_name": name,
-                "channel_id": number,
-                "channel_description": labelling.descriptions[number],
-                "channel_center": kit.mz[number],
-            },
-        )
-        for number, name in enumerate(kit.channels)
-    ]
-
-
-def _elements(scans: pl.DataFrame, intensity: Floats, kit: Kit) -> pl.DataFrame:
-    features, channels = intensity.shape
-    return pl.DataFrame(
-        {
-            "feature": np.arange(features, dtype=np.uint32).repeat(channels),
-            "map": np.tile(np.arange(channels, dtype=np.uint16), features),
-            "id": scans["number"].to_numpy().repeat(channels),
-            "rt": scans["rt"].fill_null(-1.0).to_numpy().repeat(channels),
-            "mz": np.tile(kit.mz, features),
-            "intensity": intensity.astype(np.float32).ravel(),
-        }
-    )
-
-
-def _unique_ids(content: Floats, count: int) -> pl.Series:
-    """Consecutive numbers from a digest: the same on each call, yet apart from other runs'."""
-    first = int.from_bytes(hashlib.sha256(np.ascontiguousarray(content).data).digest()[:8]) // 4 + 1
-    return pl.int_range(first, first + count, dtype=pl.Int64, eager=True)

@@ -4,10 +4,12 @@ from importlib import import_module
 
 TOOLS = {
     "IsobaricAnalyzer": "Write the reporter intensities of each scan to consensusXML.",
+    "IsobaricWorkflow": "Quantify the proteins of isobaric runs, as consensusXML and mzTab.",
 }
 
 _MODULES = {
     "IsobaricAnalyzer": "isobaric_analyzer",
+    "IsobaricWorkflow": "isobaric_workflow",
 }
 
 
