@@ -48,6 +48,29 @@ def test_plexes_join_through_a_chain_of_samples(read):
 
 
 @pytest.mark.parametrize(
+    ("lines", "samples", "replicates"),
+    [
+        ([HEADER, "a,126,s,x", "a,127,s,x"], ["s_126", "s_127"], "ss"),
+        (["file,sample,condition,plex", "a,s,x,1", "b,s,x,2"], ["s_1", "s_2"], "ss"),
+        (
+            [HEADER, "a,126,s,x", "a,127,P,p", "b,126,t,x", "b,127,P,p"],
+            ["s", "P_1", "t", "P_2"],
+            "sPtP",
+        ),
+        (
+            ["file,sample,condition,fraction", "a,s,x,1", "b,s,x,2", "c,s,x,1", "d,s,x,2"],
+            ["s_1.1", "s_1.1", "s_1.2", "s_1.2"],
+            "ssss",
+        ),
+    ],
+)
+def test_repeats_are_samples_of_one_replicate(read, lines, samples, replicates):
+    rows = read(*lines).rows
+    assert rows["sample"].to_list() == samples
+    assert rows["replicate"].to_list() == [*replicates]
+
+
+@pytest.mark.parametrize(
     ("lines", "message"),
     [
         (["file;smaple", "a;b"], "(?s)mean 'smaple'.*'condition'.*semicolons, holds 'file'"),
@@ -55,14 +78,15 @@ def test_plexes_join_through_a_chain_of_samples(read):
         ([HEADER, "a,126,s,x,brigde", "a,127,q_value,x"], "(?s)mean 'bridge'.*'q_value'"),
         ([HEADER, "a,126,s,x", "b,126,s,y"], r"condition 'x' \(line 2\) and 'y' \(line 3\)"),
         ([HEADER, "a.raw,126,s,x", "a.mzML,TMT126,t,x"], "lines 2, 3 all describe"),
-        ([HEADER, "a,126,s,x", "a,127,s,x"], "has the channel '126'"),
-        ([HEADER, "a,126,s,x", "a,127,P,p", "b,126,t,x", "b,127,P,p"], "role 'bridge'"),
         ([HEADER, "a,126,s,", ",127,t,x", "a,,u,x"], "(?s)'file'.*'channel'.*'condition'"),
         ([HEADER, ",126,s,x"], "'file' is empty"),
         ([HEADER, "a,126,s,x,empty"], "at least one sample"),
         ([HEADER, "a,126,P,,bridge", "a,127,P,,bridge", "a,128,P_126,x"], "already a sample"),
-        (["file,sample,condition,plex", "a,s,x,1", "b,s,x,2"], "has the plex '1'"),
-        (["file,sample,condition,fraction", "a,s,x,1", "b,s,x,1"], "all fraction 1"),
+        (["file,sample,condition,fraction", "a,s,x,1", "b,s,x,1", "c,s,x,2"], "all fraction 1"),
+        (
+            [HEADER, *(f"a,12{n},s{n},x" for n in "678"), "b,126,s6,x", "b,127,s7,x", "b,128,S,x"],
+            "channel 128 of plex 1 has the sample 's8'",
+        ),
     ],
 )
 def test_refusals(read, lines, message):

@@ -1,3 +1,4 @@
+import subprocess
 from collections import defaultdict
 from statistics import mean, median
 
@@ -165,3 +166,68 @@ def test_random_studies_equal_the_procedure_by_hand(seed):
     )
     found = quantities(psms, settings, design, pl.Series([None] * 10))
     np.testing.assert_allclose(found, by_hand(psms, design, settings, 10))
+
+
+def write_consensus_map(oms, path, psms):
+    features, run = oms.ConsensusMap(), oms.ProteinIdentification()
+    features.setExperimentType("labeled_MS2")
+    headers = {index: oms.ColumnHeader() for index in range(len(CHANNELS))}
+    for index, header in headers.items():
+        header.filename, header.label = "a.mzML", f"itraq4plex_{CHANNELS[index]}"
+        header.setMetaValue("channel_id", index)
+    features.setColumnHeaders(headers)
+    groups = sorted({psm[3] for psm in psms} - {-1})
+    run.setIdentifier("search")
+    run.setHits([oms.ProteinHit(1.0, 1, f"P{group}", "") for group in groups])
+    features.setProteinIdentifications([run])
+    for number, (_, peptide, charge, group, values) in enumerate(psms, 1):
+        feature, found = oms.ConsensusFeature(), oms.PeptideIdentification()
+        hit = oms.PeptideHit(1.0, 1, charge, oms.AASequence.fromString(peptide))
+        owners = [group] if group >= 0 else groups[:2]
+        evidence = [oms.PeptideEvidence() for _ in owners]
+        for each, owner in zip(evidence, owners, strict=True):
+            each.setProteinAccession(f"P{owner}")
+        hit.setPeptideEvidences(evidence)
+        found.setIdentifier("search")
+        found.setHits([hit])
+        identifications = oms.PeptideIdentificationList()
+        identifications.push_back(found)
+        for index, value in enumerate(values):
+            peak = oms.Peak2D()
+            peak.setIntensity(value)
+            feature.insert(index, peak, number)
+        feature.setUniqueId(number)
+        feature.setPeptideIdentifications(identifications)
+        features.push_back(feature)
+    oms.ConsensusXMLFile().store(str(path), features)
+
+
+@pytest.mark.parametrize(
+    ("n", "aggregate", "switches"),
+    [
+        (3, "median", ["top:include_all"]),
+        (2, "weighted_mean", ["consensus:normalize"]),
+        (3, "mean", ["top:include_all", "consensus:fix_peptides"]),
+        (0, "sum", ["top:include_all", "consensus:normalize"]),
+    ],
+)
+def test_random_psms_equal_proteinquantifier(oms, peer, tmp_path, n, aggregate, switches):
+    rng = np.random.default_rng(n)
+    psms = [
+        ("a", "A" * p + "K", int(rng.integers(2, 4)), int(p**0.6) - 1, rng.lognormal(5, 1, 3))
+        for p in rng.integers(0, 40, 150).tolist()
+    ]
+    source, out = tmp_path / "in.consensusXML", tmp_path / "out.csv"
+    write_consensus_map(oms, source, psms)
+    flags = [f"-{switch.removeprefix('top:')}" for switch in switches]
+    command = [peer("ProteinQuantifier"), "-in", source, "-out", out, "-top", str(n), *flags]
+    subprocess.run([*command, "-average", aggregate], check=True, timeout=60)
+    table = pl.read_csv(out, separator="\t", comment_prefix="#")
+    expected = np.full((10, 3), np.nan)
+    expected[table["protein"].str.slice(1).cast(int)] = table.select("^abundance_.*$").to_numpy()
+
+    given = {"top:N": n, "top:aggregate": aggregate, "top:include_all": False}
+    settings = openms(given | dict.fromkeys(switches, True))
+    found = quantities(psms, settings, sequences=pl.Series([None] * 10))
+    assert table.height >= 7
+    np.testing.assert_allclose(found, expected, rtol=1e-5)

@@ -4,9 +4,11 @@ from pathlib import Path
 
 import polars as pl
 
-from peptally import journal
-from peptally.errors import did_you_mean, file_error
-from peptally.io.design_rules import complete_design
+from peptally.errors import file_error
+from peptally.io.design_openms import openms_design
+from peptally.io.design_rules import complete_design, misspelt_columns
+from peptally.io.design_sdrf import sdrf_design
+from peptally.io.design_sheet import read_sheet
 from peptally.io.table import Table, read_table
 from peptally.model.design import Design
 
@@ -25,12 +27,27 @@ _COLUMNS = {
 
 
 def read_design(path: Path) -> Design:
-    """Read a design, or raise one error with all of its problems."""
+    """Read a native design, an OpenMS design or an SDRF, or raise one error with all problems.
+
+    Only fractions stay one sample: repeats become samples that share a `replicate`.
+    """
+    return _read(path, summed=False)
+
+
+def read_openms_design(path: Path) -> Design:
+    """As `read_design`, but an OpenMS design's `Sample` is never split and keeps its number."""
+    return _read(path, summed=True)
+
+
+def _read(path: Path, summed: bool) -> Design:
+    if sheet := read_sheet(path):
+        return sdrf_design(sheet) if sheet.dialect == "sdrf" else openms_design(sheet, summed)
     table = read_table(path, _COLUMNS)
-    problems = table.missing_columns(_REQUIRED)
-    if problems:
-        raise file_error(path, problems + _misspelt_columns(table))
-    return complete_design(path, _native_rows(table), _misspelt_columns(table))
+    absent = [column for column in _COLUMNS if column not in table and column not in _REQUIRED]
+    misspelt = misspelt_columns(table, absent)
+    if missing := table.missing_columns(_REQUIRED):
+        raise file_error(path, missing + misspelt)
+    return complete_design(path, _native_rows(table), misspelt, "native")
 
 
 def _native_rows(table: Table) -> pl.DataFrame:
@@ -41,32 +58,3 @@ def _native_rows(table: Table) -> pl.DataFrame:
     return pl.DataFrame([table.lines, *names, *others]).with_columns(
         numbered.str.replace(r"^(\d+)[.,]0$", "$1")
     )
-
-
-def _misspelt_columns(table: Table) -> list[str]:
-    """A misspelt `replicate` or `role` would change the statistics if it were passed over."""
-    absent = [column for column in _COLUMNS if column not in table and column not in _REQUIRED]
-    problems, unused = [], []
-    for header in table.unknown:
-        similar = [name for name in absent if _one_slip_apart(header.casefold(), name)]
-        if similar:
-            problems.append(
-                f"the column '{header}' is unknown. Did you mean '{similar[0]}'? "
-                "If not, give it a name that is less alike."
-            )
-        elif advice := did_you_mean(header, absent):
-            journal.warn(f"{table.path}: the column '{header}' is not used.{advice}")
-        else:
-            unused.append(f"'{header}'")
-    if unused:
-        journal.note(f"{table.path}: columns that are not used: {', '.join(unused)}.")
-    return problems
-
-
-def _one_slip_apart(first: str, second: str) -> bool:
-    """Whether the words are equal once at most one letter is dropped from each."""
-
-    def shortened(word: str) -> set[str]:
-        return {word[:index] + word[index + 1 :] for index in range(len(word) + 1)}
-
-    return bool(shortened(first) & shortened(second))

@@ -2,26 +2,35 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Literal
 
 import polars as pl
 
 from peptally import journal
 from peptally.errors import did_you_mean, file_error
+from peptally.io.design_plexes import inferred_plexes, with_repeats_apart
 from peptally.io.files import run_name
 from peptally.io.numbers import is_missing
-from peptally.model.design import DESIGN_SCHEMA, RESERVED_SAMPLE_NAMES, ROLES, Design, linked_runs
+from peptally.io.table import Table
+from peptally.model.design import DESIGN_SCHEMA, RESERVED_SAMPLE_NAMES, ROLES, Design
 from peptally.model.kits import plain_label
 
 _USED = pl.col("role") != "empty"
 _BRIDGE = pl.col("role") == "bridge"
-_OWN_NAMES = (
-    "Give each measurement its own sample name (technical repeats share a 'replicate'), or give "
-    "a common reference the role 'bridge', or an unused channel the role 'empty'."
-)
+
+# `summed` is an OpenMS design in which each `Sample` stays one, wherever it was measured.
+Reading = Literal["native", "sdrf", "openms", "summed"]
 
 
-def complete_design(path: Path, rows: pl.DataFrame, problems: list[str]) -> Design:
-    """Check and complete `rows`, which lack only `run`. `problems` are those found so far."""
+def complete_design(
+    path: Path, rows: pl.DataFrame, problems: list[str], reading: Reading
+) -> Design:
+    """Check and complete `rows`, which lack only `run`. `problems` are those found so far.
+
+    A column `repeat` may tell technical replicates apart.
+    """
+    if "repeat" not in rows.columns:
+        rows = rows.with_columns(repeat=pl.lit(None, pl.String))
     rows = _with_roles(rows).with_columns(
         run=pl.col("file").replace({file: run_name(file) for file in rows["file"].drop_nulls()}),
         # Spellings of one channel, as far as they can be told without the kit.
@@ -29,14 +38,18 @@ def complete_design(path: Path, rows: pl.DataFrame, problems: list[str]) -> Desi
             {text: plain_label(text) or text.casefold() for text in rows["channel"].drop_nulls()}
         ),
     )
-    problems = [*problems, *_faulty_cells(rows)]
+    problems = [*problems, *_faulty_cells(rows, needs_conditions=reading == "native")]
     rows = _with_plexes(rows.drop_nulls("run"))
     problems += _contradictions(rows)
+    # OpenMS allows each fraction its own samples.
+    if reading in ("native", "sdrf"):
+        problems += _faulty_plexes(rows)
     if problems:
         raise file_error(path, problems)
-    rows = _with_separate_bridges(path, rows)
     _warn_of_spellings(path, rows)
     rows = rows.with_columns(pl.col("replicate").fill_null(pl.col("sample")))
+    if reading != "summed":
+        rows = _with_separate_repeats(path, rows)
     return Design(rows.select(DESIGN_SCHEMA.names()).cast(DESIGN_SCHEMA), str(path))
 
 
@@ -51,7 +64,7 @@ def _with_roles(rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _faulty_cells(rows: pl.DataFrame) -> Iterator[str]:
+def _faulty_cells(rows: pl.DataFrame, needs_conditions: bool) -> Iterator[str]:
     for line, role in rows.filter(~pl.col("role").is_in(ROLES)).select("line", "role").rows():
         yield (
             f"line {line}: '{role}' is not a role.{did_you_mean(role, ROLES)} "
@@ -61,12 +74,14 @@ def _faulty_cells(rows: pl.DataFrame) -> Iterator[str]:
         "file": pl.lit(True),
         "channel": pl.col("channel").is_not_null().any(),
         "sample": _USED,
-        "condition": _USED & ~_BRIDGE,
+        "condition": _USED
+        & ~_BRIDGE
+        & (pl.col("condition").is_not_null().any() | needs_conditions),
         "plex": pl.col("plex").is_not_null().any() & pl.col("plex").is_null().all().over("run"),
     }
     for column, is_needed in needed.items():
         if lines := rows.filter(is_needed & pl.col(column).is_null())["line"].to_list():
-            yield f"{_lines(lines)}: the cell in the column '{column}' is empty. Fill it in."
+            yield f"{lines_text(lines)}: the cell in the column '{column}' is empty. Fill it in."
     reserved = pl.col("sample").str.to_lowercase().is_in(RESERVED_SAMPLE_NAMES)
     for line, sample in rows.filter(reserved).select("line", "sample").rows():
         yield f"line {line}: the results already have a column '{sample}'. Rename the sample."
@@ -77,41 +92,48 @@ def _faulty_cells(rows: pl.DataFrame) -> Iterator[str]:
 
 
 def _with_plexes(rows: pl.DataFrame) -> pl.DataFrame:
-    """Unless plexes are stated, runs that share samples other than bridges are one plex."""
     plex = pl.col("plex")
-    if rows["plex"].count():
-        return rows.with_columns(plex.fill_null(plex.drop_nulls().first().over("run")))
-    return rows.with_columns(plex=linked_runs(rows, ~_BRIDGE).cast(pl.String))
+    stated = plex.fill_null(plex.drop_nulls().first().over("run"))
+    rows = rows.with_columns(plex=stated if rows["plex"].count() else inferred_plexes(rows))
+    return with_repeats_apart(rows)
 
 
 def _contradictions(rows: pl.DataFrame) -> Iterator[str]:
     for group in _groups(rows, ["run", "label"], pl.len() > 1):
         channel = f"channel {group['channel'][0]} of " if group["channel"][0] else ""
         advice = "Keep one row." if channel else "Keep one row, or add the column 'channel'."
-        yield f"{_lines(group['line'])} all describe {channel}the run '{group['run'][0]}'. {advice}"
+        lines, run = lines_text(group["line"]), group["run"][0]
+        yield f"{lines} all describe {channel}the run '{run}'. {advice}"
     yield from _disagreements(rows.drop_nulls("plex"), ["run"], "plex", "the run '{run}'")
-    used = rows.filter(_USED).drop_nulls("sample").unique(["run", "label"], keep="first")
-    used = used.sort("line")
+    used = _used(rows)
     samples = used.filter(~_BRIDGE)
     for column in ("condition", "replicate", "block"):
         yield from _disagreements(samples, ["sample"], column, "the sample '{sample}'")
     yield from _disagreements(used, ["sample"], "role", "the sample '{sample}'")
-    for column in ("plex", "label"):
-        yield from _disagreements(samples, ["sample"], column, "the sample '{sample}'", _OWN_NAMES)
+
+
+def _faulty_plexes(rows: pl.DataFrame) -> Iterator[str]:
+    used = _used(rows)
     yield from _disagreements(
         used.drop_nulls(["plex", "label"]),
         ["plex", "label"],
         "sample",
         "channel {channel} of plex {plex}",
-        f"Runs that share a sample or a 'plex' are fractions of one mixture. {_OWN_NAMES}",
+        "Its runs are taken for fractions of one mixture. Correct the sample, or tell the "
+        "mixtures apart in a column 'plex'.",
     )
     repeated = pl.col("run").n_unique() > 1
-    for group in _groups(samples.drop_nulls("fraction"), ["sample", "fraction"], repeated):
+    for group in _groups(used.drop_nulls("fraction"), ["plex", "sample", "fraction"], repeated):
         yield (
-            f"{_lines(group['line'])} are all fraction {group['fraction'][0]} of the sample "
-            f"'{group['sample'][0]}', and would be summed. Correct the fraction, or give repeats "
-            "their own sample names and one 'replicate'."
+            f"{lines_text(group['line'])} are all fraction {group['fraction'][0]} of the sample "
+            f"'{group['sample'][0]}', whose other fractions are not repeated as often. Correct the "
+            "fraction, or tell the repeats apart by 'plex' or technical replicate."
         )
+
+
+def _used(rows: pl.DataFrame) -> pl.DataFrame:
+    used = rows.filter(_USED).drop_nulls("sample")
+    return used.unique(["run", "label"], keep="first").sort("line")
 
 
 def _groups(rows: pl.DataFrame, keys: list[str], faulty: pl.Expr) -> list[pl.DataFrame]:
@@ -132,13 +154,13 @@ def _disagreements(
         yield f"{subject.format(**group.row(0, named=True))} has the {shown} {found}. {advice}"
 
 
-def _with_separate_bridges(path: Path, rows: pl.DataFrame) -> pl.DataFrame:
-    """Bridges that share a name get their plex and channel appended, so that none is summed."""
+def _with_separate_repeats(path: Path, rows: pl.DataFrame) -> pl.DataFrame:
+    """A sample that was measured twice gets its plex and channel appended, and is not summed."""
     label = pl.col("label")
     name = pl.concat_str(
         "sample",
-        pl.when(_BRIDGE & (pl.col("plex").n_unique().over("sample") > 1)).then("plex"),
-        pl.when(_BRIDGE & (label.n_unique().over("sample", "plex") > 1)).then(label),
+        pl.when(pl.col("plex").n_unique().over("sample") > 1).then("plex"),
+        pl.when(label.n_unique().over("sample", "plex") > 1).then(label),
         separator="_",
         ignore_nulls=True,
     )
@@ -147,15 +169,18 @@ def _with_separate_bridges(path: Path, rows: pl.DataFrame) -> pl.DataFrame:
         raise file_error(
             path,
             [
-                f"{_lines(group['line'])}: '{group['sample'][0]}' is needed to tell bridges of "
+                f"{lines_text(group['line'])}: '{group['sample'][0]}' is needed to tell repeats of "
                 "one name apart, but is already a sample's name. Rename one of them."
                 for group in clashes
             ],
         )
     renamed = rows.filter(pl.col("sample") != pl.col("written"))["sample"]
     if len(renamed):
-        names = ", ".join(renamed.unique(maintain_order=True))
-        journal.note(f"Bridges that share a name are kept apart as {names}.")
+        names = renamed.unique(maintain_order=True)
+        journal.note(
+            "Samples that were measured more than once are kept apart, as technical repeats: "
+            f"{', '.join(names[:12])}{' and more' * (len(names) > 12)}."
+        )
     return rows
 
 
@@ -169,6 +194,34 @@ def _warn_of_spellings(path: Path, rows: pl.DataFrame) -> None:
             )
 
 
-def _lines(lines: pl.Series | list[int]) -> str:
+def lines_text(lines: pl.Series | list[int]) -> str:
     more = f" and {len(lines) - 8} more" if len(lines) > 8 else ""
     return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:8]))}{more}"
+
+
+def misspelt_columns(table: Table, absent: list[str]) -> list[str]:
+    """A misspelt `replicate` or `role` would change the statistics if it were passed over."""
+    problems, unused = [], []
+    for header in table.unknown:
+        similar = [name for name in absent if _one_slip_apart(header.casefold(), name.casefold())]
+        if similar:
+            problems.append(
+                f"the column '{header}' is unknown. Did you mean '{similar[0]}'? "
+                "If not, give it a name that is less alike."
+            )
+        elif advice := did_you_mean(header, absent):
+            journal.warn(f"{table.path}: the column '{header}' is not used.{advice}")
+        else:
+            unused.append(f"'{header}'")
+    if unused:
+        journal.note(f"{table.path}: columns that are not used: {', '.join(unused)}.")
+    return problems
+
+
+def _one_slip_apart(first: str, second: str) -> bool:
+    """Whether the words are equal once at most one letter is dropped from each."""
+
+    def shortened(word: str) -> set[str]:
+        return {word[:index] + word[index + 1 :] for index in range(len(word) + 1)}
+
+    return bool(shortened(first) & shortened(second))

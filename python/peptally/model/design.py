@@ -1,8 +1,11 @@
 """Which sample sits in which run and channel."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import polars as pl
+
+from peptally.model.kits import Kit
 
 ROLES = ("sample", "control", "bridge", "empty")
 
@@ -30,6 +33,9 @@ DESIGN_SCHEMA = pl.Schema(
 class Design:
     rows: pl.DataFrame
     source: str = "the default design"
+    by_position: bool = False  # `channel` counts the kit's channels from 1, until it is fitted
+    tag_mass: float | None = None  # of the isobaric tag that the design names
+    mixtures: Mapping[str, str] = field(default_factory=dict)  # by `file`, where they are stated
 
     @property
     def used(self) -> pl.DataFrame:
@@ -41,14 +47,18 @@ class Design:
         """Sample names in order of first appearance."""
         return self.used["sample"].unique(maintain_order=True).to_list()
 
+    def candidates(self, kit: Kit, label: str) -> list[str]:
+        """The kit's channels that one of the design's labels could mean."""
+        if self.by_position:
+            return list(kit.channels[int(label) - 1 : int(label)])
+        return kit.candidates(label)
 
-def linked_runs(rows: pl.DataFrame, linking: pl.Expr) -> pl.Series:
-    """A number from 1 for each row, equal for runs that `linking` rows join by their samples."""
-    links, number = pl.col("sample").is_not_null() & linking, pl.col("number")
-    rows = rows.with_row_index("number").with_columns(number.min().over("run"))
-    while True:
-        lowest = pl.when(links).then(number.min().over("sample", links)).otherwise(number)
-        joined = rows.with_columns(number=lowest).with_columns(number.min().over("run"))
-        if joined["number"].equals(rows["number"]):
-            return rows["number"].rank("dense")
-        rows = joined
+    def fits(self, kit: Kit) -> bool:
+        """Whether each label means exactly one of the kit's channels. `tag_mass` is not weighed."""
+        labels = self.rows["channel"].drop_nulls().unique()
+        return all(len(self.candidates(kit, label)) == 1 for label in labels)
+
+    def channels_in_use(self, kit: Kit, run: str) -> set[str]:
+        """The kit's channels that hold a sample in the run."""
+        labels = self.used.filter(pl.col("run") == run)["channel"].drop_nulls()
+        return {channel for label in labels for channel in self.candidates(kit, label)}

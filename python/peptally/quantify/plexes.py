@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from peptally.model.arrays import Floats, Ints
-from peptally.model.design import Design, linked_runs
+from peptally.model.design import Design
 from peptally.model.ions import Ions
 from peptally.quantify.sums import positions_in
 
@@ -21,7 +21,7 @@ class PlexSums:
 
 def sum_by_plex(ions: Ions, key: Ints, design: Design, missing_as_zero: bool) -> Iterator[PlexSums]:
     """Sum the measurements of each key, or none for -1. Plexes that share a sample count as one."""
-    cells = design.used.with_columns(plex=linked_runs(design.used, pl.lit(True)))
+    cells = design.used.with_columns(plex=_linked_runs(design.used))
     runs = cells["run"].unique(maintain_order=True)
     cells = cells.select(
         "plex",
@@ -47,3 +47,16 @@ def sum_by_plex(ions: Ions, key: Ints, design: Design, missing_as_zero: bool) ->
             measured[column, places] = True
         sums[~measured if missing_as_zero else sums == 0] = np.nan
         yield PlexSums(np.flatnonzero(seen), samples, sums.T)
+
+
+def _linked_runs(rows: pl.DataFrame) -> pl.Series:
+    """A number for each row, equal for runs that are joined by a chain of shared samples."""
+    number = pl.col("number")
+    rows = rows.with_row_index("number")
+    while True:
+        joined = rows.with_columns(number.min().over("sample")).with_columns(
+            number.min().over("run")
+        )
+        if joined["number"].equals(rows["number"]):
+            return rows["number"]
+        rows = joined

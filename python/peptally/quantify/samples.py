@@ -70,9 +70,8 @@ def fit_channels(design: Design, kit: Kit) -> Design:
         .join(pl.DataFrame({"channel": kit.channels}), how="cross", maintain_order="left_right")
         .join(rows, on=["run", "channel"], how="anti", maintain_order="left")
     )
-    fitted = replace(
-        design, rows=pl.concat([rows, _rows(left_out.with_columns(role=pl.lit("empty")))])
-    )
+    rows = pl.concat([rows, _rows(left_out.with_columns(role=pl.lit("empty")))])
+    fitted = replace(design, rows=rows, by_position=False)
     _report_left_out(fitted, left_out)
     return fitted
 
@@ -83,11 +82,22 @@ def _kit_names(design: Design, kit: Kit) -> tuple[dict[str, str], list[str]]:
     names, problems = {}, []
     for (label,), rows in design.rows.group_by("channel", maintain_order=True):
         try:
-            names[label] = kit.resolve(label or "")
+            names[label] = _channel(design, kit, label or "")
         except ValueError as error:
             lines = ", ".join(map(str, rows["line"]))
             problems.append(f"line{'s' * (rows.height > 1)} {lines}: {error}")
     return names, problems
+
+
+def _channel(design: Design, kit: Kit, label: str) -> str:
+    if not design.by_position:
+        return kit.resolve(label)
+    if found := design.candidates(kit, label):
+        return found[0]
+    raise ValueError(
+        f"there is a label {label}, but {kit.name} has {len(kit.channels)} channels. Correct the "
+        "label or the kit."
+    )
 
 
 def _report_left_out(design: Design, left_out: pl.DataFrame) -> None:

@@ -1,0 +1,179 @@
+"""OpenMS's experimental design, as one table or as a table of files and a table of samples."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import polars as pl
+
+from peptally import journal
+from peptally.errors import file_error
+from peptally.io.design_labels import channels_of
+from peptally.io.design_rules import complete_design, lines_text, misspelt_columns
+from peptally.io.design_sheet import Sheet, folded
+from peptally.io.table import Table
+from peptally.model.design import Design
+
+_REQUIRED = ("Fraction_Group", "Fraction", "Spectra_Filepath")
+_FACTORS = {
+    "MSstats_Condition": "condition",
+    "MSstats_BioReplicate": "replicate",
+    "MSstats_Mixture": "mixture",
+}
+_COLUMNS = {
+    "Fraction_Group": (),
+    "Fraction": (),
+    "Spectra_Filepath": ("file name", "file path", "file"),
+    "Label": (),
+    "Sample": ("sample name",),
+    "MSstats_Condition": ("condition",),
+    "MSstats_BioReplicate": ("bio replicate", "biological replicate", "replicate"),
+    "MSstats_Mixture": ("mixture",),
+}
+_WHOLE = r"^0*([1-9]\d{0,8})(?:[.,]0+)?$"
+_POSITION = r"^\d\d?$"  # reporters are named from 113 up
+
+
+def openms_design(sheet: Sheet, summed: bool) -> Design:
+    """With `summed`, all rows of a `Sample` stay one sample, and samples keep OpenMS's order."""
+    files, samples = _tables(sheet)
+    problems: list[str] = []
+    rows = _file_rows(files, problems)
+    rows = _with_factors(rows, files, samples, problems)
+    if not problems:
+        problems += _faulty_fractions(rows)
+    rows = _with_blocks(rows).with_columns(role=_role(summed))
+    if summed:
+        rows = rows.sort("order", maintain_order=True)
+    design = complete_design(sheet.path, rows, problems, "summed" if summed else "openms")
+    labels = rows["channel"].drop_nulls()
+    return replace(
+        design,
+        by_position=len(labels) > 0 and labels.str.contains(_POSITION).all(),
+        mixtures=dict(rows.drop_nulls("mixture").select("file", "mixture").rows()),
+    )
+
+
+def _tables(sheet: Sheet) -> tuple[Table, Table | None]:
+    """A second table starts at a line with the cell `Sample` but without `Fraction_Group`."""
+    split = len(sheet.rows)
+    for position, row in enumerate(sheet.rows[1:], 1):
+        names = set(map(folded, row.cells))
+        # A sample may be called `Sample`, but a row of the file table also holds numbers.
+        if "sample" in names and "fractiongroup" not in names and not any(map(str.isdigit, names)):
+            split = position
+            break
+    files = sheet.table(sheet.rows[:split], _COLUMNS)
+    samples = sheet.table(sheet.rows[split:], _COLUMNS) if sheet.rows[split:] else None
+    problems = files.missing_columns(_REQUIRED)
+    for table in filter(None, (files, samples)):
+        absent = [name for name in _COLUMNS if name not in table and name not in _REQUIRED]
+        problems += misspelt_columns(table, absent)
+    if problems:
+        raise file_error(sheet.path, problems)
+    return files, samples
+
+
+def _names(table: Table, column: str) -> pl.Series:
+    return table.names(column).str.replace(r"^(\d+)[.,]0$", "$1")
+
+
+def _file_rows(files: Table, problems: list[str]) -> pl.DataFrame:
+    def whole(column: str, checked: pl.Series | bool = True) -> pl.Series:
+        numbers = files.names(column).str.extract(_WHOLE)
+        faulty = pl.DataFrame([files.lines, files.names(column)]).filter(
+            numbers.is_null() & checked
+        )
+        problems.extend(
+            f"line {line}: {column} is '{text or ''}'. Write a whole number from 1."
+            for line, text in faulty.rows()
+        )
+        return numbers
+
+    plex, fraction = whole("Fraction_Group").alias("plex"), whole("Fraction").alias("fraction")
+    numeric = files.names("Label").str.contains(r"^[\d.,+-]+$").fill_null("Label" in files)
+    channel = channels_of(whole("Label", numeric).fill_null(files.names("Label")))
+    rows = pl.DataFrame(
+        [files.lines, files.names("Spectra_Filepath").alias("file"), plex, fraction, channel]
+    )
+    if "Sample" in files:
+        rows = rows.with_columns(sample=_names(files, "Sample"))
+    else:
+        number = pl.col("channel").cast(pl.Int64, strict=False)
+        pair = pl.struct(pl.col("plex").cast(pl.Int64), number.alias("number"), "channel")
+        rows = rows.with_columns(sample=pair.rank("dense").cast(pl.String))
+        journal.note(f"{files.path} has no Sample: each fraction group and label is one.")
+    return rows.with_columns(pl.when((pl.col("channel") != "1").any()).then("channel"))
+
+
+def _with_factors(
+    rows: pl.DataFrame, files: Table, samples: Table | None, problems: list[str]
+) -> pl.DataFrame:
+    rows = rows.with_columns(_names(files, column).alias(ours) for column, ours in _FACTORS.items())
+    if samples is None:
+        return rows.with_columns(order=pl.col("line").min().over("sample"))
+    factors = pl.DataFrame(
+        {"order": samples.lines, "sample": _names(samples, "Sample")}
+        | {ours: _names(samples, column) for column, ours in _FACTORS.items() if column in samples}
+    )
+    problems += [
+        f"{lines_text(group['order'])} all describe the sample '{group['sample'][0]}'. Keep one."
+        for group in factors.filter(pl.col("sample").is_duplicated()).partition_by("sample")
+    ]
+    rows = rows.drop(factors.columns[2:]).join(
+        factors.unique("sample", keep="first"), on="sample", how="left", maintain_order="left"
+    )
+    problems += [
+        f"{lines_text(group['line'])}: the sample '{group['sample'][0]}' is not in the table of "
+        f"samples that starts in line {samples.header_line}. Add it there."
+        for group in rows.drop_nulls("sample")
+        .filter(pl.col("order").is_null())
+        .partition_by("sample")
+    ]
+    return rows
+
+
+def _faulty_fractions(rows: pl.DataFrame) -> Iterator[str]:
+    groups = rows["plex"].cast(pl.Int64).unique().sort()
+    if groups[-1] != len(groups):
+        gap = next(number for number, group in enumerate(groups, 1) if group != number)
+        yield (
+            f"there is a fraction group {groups[-1]}, but no group {gap}. Number the fraction "
+            "groups from 1 without gaps."
+        )
+    several = pl.col("file").n_unique() > 1
+    for group in rows.filter(several.over("plex", "fraction")).partition_by("plex", "fraction"):
+        yield (
+            f"{lines_text(group['line'])} name different files for fraction {group['fraction'][0]} "
+            f"of fraction group {group['plex'][0]}. Give a repeat a fraction group of its own."
+        )
+    for group in rows.filter(pl.col("fraction").n_unique().over("file") > 1).partition_by("file"):
+        yield f"{lines_text(group['line'])} give '{group['file'][0]}' several fractions. Keep one."
+    labelled = rows.drop_nulls("channel")
+    fractions, labels = (
+        labelled.select("plex", column).unique(maintain_order=True)
+        for column in ("fraction", "channel")
+    )
+    expected = fractions.join(labels, on="plex", maintain_order="left_right")
+    absent = expected.join(labelled, on=expected.columns, how="anti", maintain_order="left")
+    for plex, fraction, label in absent.rows():
+        yield (
+            f"fraction {fraction} of fraction group {plex} has no row for label {label}, which the "
+            "group's other fractions have. Add the row, or its sample would lack a fraction."
+        )
+
+
+def _role(summed: bool) -> pl.Expr:
+    """MSstatsTMT's conditions `Norm` and `Empty`. OpenMS counts an empty channel as a sample."""
+    roles = {"norm": "bridge"} if summed else {"norm": "bridge", "empty": "empty"}
+    role = pl.col("condition").str.to_lowercase().replace_strict(roles, default="sample")
+    return pl.when(pl.col("channel").is_not_null()).then(role)
+
+
+def _with_blocks(rows: pl.DataFrame) -> pl.DataFrame:
+    """To MSstats, a biological replicate in two conditions is one subject, measured twice."""
+    study = rows.filter(~pl.col("condition").str.to_lowercase().is_in(["norm", "empty"]))
+    conditions = study.drop_nulls("replicate").group_by("replicate").agg(n=pl.n_unique("condition"))
+    paired = bool((conditions["n"] > 1).any())
+    if paired:
+        journal.note("Samples of different conditions that share a BioReplicate count as paired.")
+    return rows.with_columns(block=pl.when(pl.lit(paired)).then("replicate"))
