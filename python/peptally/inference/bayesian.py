@@ -11,7 +11,7 @@ from peptally.model.arrays import Floats, Ints, Mask
 
 # Components with loops are enumerated up to this many configurations. The search solves each
 # dozens of times and only ranks the parameters, so it approximates sooner.
-_MOST_CONFIGURATIONS = 2**16
+_MOST_CONFIGURATIONS = 2**14
 _MOST_CONFIGURATIONS_IN_SEARCH = 2**8
 
 
