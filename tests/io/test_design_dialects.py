@@ -123,6 +123,7 @@ def test_hand_made_headers_and_no_sample_column(write, delimiter):
         ([FILES, "1|1|a|1|s", "2|1|a|1|t"], "all describe the run 'a'"),
         ([FILES, "1|1|a|1|s", "", "Sample|x", "t|1", "t|2"], "(?s)lines 5, 6.*'s' is not in"),
         ([FILES, "1|1|a|1|s|surplus"], "6 cells"),
+        ([FILES, "1|1|a|1E+00|s", "1|1|a|n/a|t", "1|1|a|3|"], "(?s)2 prob.*'n/a'.*'Sample' is"),
         ([FILES], "no rows"),
         (["source name|comment[label]", "s|TMT126"], r"'comment\[data file\]' is missing"),
         ([SDRF + "|comment[modification parameters]", "s|a|TMT134N|x|AC=UNIMOD:737"], "229.163"),

@@ -29,8 +29,7 @@ _COLUMNS = {
     "MSstats_BioReplicate": ("bio replicate", "biological replicate", "replicate"),
     "MSstats_Mixture": ("mixture",),
 }
-_WHOLE = r"^0*([1-9]\d{0,8})(?:[.,]0+)?$"
-_POSITION = r"^\d\d?$"  # reporters are named from 113 up
+_LOWEST_REPORTER = 113  # a smaller label is a position
 
 
 def openms_design(sheet: Sheet, summed: bool) -> Design:
@@ -45,10 +44,10 @@ def openms_design(sheet: Sheet, summed: bool) -> Design:
     if summed:
         rows = rows.sort("order", maintain_order=True)
     design = complete_design(sheet.path, rows, problems, "summed" if summed else "openms")
-    labels = rows["channel"].drop_nulls()
+    numbers = rows["channel"].cast(pl.Int64, strict=False)
     return replace(
         design,
-        by_position=len(labels) > 0 and labels.str.contains(_POSITION).all(),
+        by_position=(numbers < _LOWEST_REPORTER).any(),
         mixtures=dict(rows.drop_nulls("mixture").select("file", "mixture").rows()),
     )
 
@@ -77,21 +76,29 @@ def _names(table: Table, column: str) -> pl.Series:
     return table.names(column).str.replace(r"^(\d+)[.,]0$", "$1")
 
 
-def _file_rows(files: Table, problems: list[str]) -> pl.DataFrame:
-    def whole(column: str, checked: pl.Series | bool = True) -> pl.Series:
-        numbers = files.names(column).str.extract(_WHOLE)
-        faulty = pl.DataFrame([files.lines, files.names(column)]).filter(
-            numbers.is_null() & checked
-        )
-        problems.extend(
-            f"line {line}: {column} is '{text or ''}'. Write a whole number from 1."
-            for line, text in faulty.rows()
-        )
-        return numbers
+def _whole_numbers(files: Table, column: str, problems: list[str]) -> pl.Series:
+    """A column as plain digits. A faulty cell is reported and stays as it is."""
+    text = files.names(column).fill_null("")
+    numbers = text.str.replace(",", ".").cast(pl.Float64, strict=False)
+    whole = (numbers.is_between(1, 1e6) & (numbers % 1 == 0)).fill_null(False)
+    problems += [
+        f"line {line}: {column} is '{cell}'. Write a whole number from 1."
+        for line, cell in zip(files.lines.filter(~whole), text.filter(~whole), strict=True)
+    ]
+    return numbers.cast(pl.Int64, strict=False).cast(pl.String).zip_with(whole, text)
 
-    plex, fraction = whole("Fraction_Group").alias("plex"), whole("Fraction").alias("fraction")
-    numeric = files.names("Label").str.contains(r"^[\d.,+-]+$").fill_null("Label" in files)
-    channel = channels_of(whole("Label", numeric).fill_null(files.names("Label")))
+
+def _channels(files: Table, problems: list[str]) -> pl.Series:
+    labels = files.names("Label")
+    if (labels.str.replace(",", ".").cast(pl.Float64, strict=False) < _LOWEST_REPORTER).any():
+        labels = _whole_numbers(files, "Label", problems)
+    return channels_of(labels)
+
+
+def _file_rows(files: Table, problems: list[str]) -> pl.DataFrame:
+    plex = _whole_numbers(files, "Fraction_Group", problems).alias("plex")
+    fraction = _whole_numbers(files, "Fraction", problems).alias("fraction")
+    channel = _channels(files, problems)
     rows = pl.DataFrame(
         [files.lines, files.names("Spectra_Filepath").alias("file"), plex, fraction, channel]
     )
@@ -99,7 +106,9 @@ def _file_rows(files: Table, problems: list[str]) -> pl.DataFrame:
         rows = rows.with_columns(sample=_names(files, "Sample"))
     else:
         number = pl.col("channel").cast(pl.Int64, strict=False)
-        pair = pl.struct(pl.col("plex").cast(pl.Int64), number.alias("number"), "channel")
+        pair = pl.struct(
+            pl.col("plex").cast(pl.Int64, strict=False), number.alias("number"), "channel"
+        )
         rows = rows.with_columns(sample=pair.rank("dense").cast(pl.String))
         journal.note(f"{files.path} has no Sample: each fraction group and label is one.")
     return rows.with_columns(pl.when((pl.col("channel") != "1").any()).then("channel"))

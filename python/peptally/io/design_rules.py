@@ -21,6 +21,15 @@ _BRIDGE = pl.col("role") == "bridge"
 # `summed` is an OpenMS design in which each `Sample` stays one, wherever it was measured.
 Reading = Literal["native", "sdrf", "openms", "summed"]
 
+_COLUMNS = ("file", "channel", "sample", "condition")
+_OPENMS_HEADERS = ("Spectra_Filepath", "Label", "Sample", "MSstats_Condition")
+_HEADERS = {
+    "native": _COLUMNS,
+    "sdrf": ("comment[data file]", "comment[label]", "source name", "factor value[...]"),
+    "openms": _OPENMS_HEADERS,
+    "summed": _OPENMS_HEADERS,
+}
+
 
 def complete_design(
     path: Path, rows: pl.DataFrame, problems: list[str], reading: Reading
@@ -38,7 +47,7 @@ def complete_design(
             {text: plain_label(text) or text.casefold() for text in rows["channel"].drop_nulls()}
         ),
     )
-    problems = [*problems, *_faulty_cells(rows, needs_conditions=reading == "native")]
+    problems = [*problems, *_faulty_cells(rows, reading)]
     rows = _with_plexes(rows.drop_nulls("run"))
     problems += _contradictions(rows)
     # OpenMS allows each fraction its own samples.
@@ -64,7 +73,7 @@ def _with_roles(rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _faulty_cells(rows: pl.DataFrame, needs_conditions: bool) -> Iterator[str]:
+def _faulty_cells(rows: pl.DataFrame, reading: Reading) -> Iterator[str]:
     for line, role in rows.filter(~pl.col("role").is_in(ROLES)).select("line", "role").rows():
         yield (
             f"line {line}: '{role}' is not a role.{did_you_mean(role, ROLES)} "
@@ -76,12 +85,14 @@ def _faulty_cells(rows: pl.DataFrame, needs_conditions: bool) -> Iterator[str]:
         "sample": _USED,
         "condition": _USED
         & ~_BRIDGE
-        & (pl.col("condition").is_not_null().any() | needs_conditions),
+        & (pl.col("condition").is_not_null().any() | (reading == "native")),
         "plex": pl.col("plex").is_not_null().any() & pl.col("plex").is_null().all().over("run"),
     }
+    headers = dict(zip(_COLUMNS, _HEADERS[reading], strict=True))
     for column, is_needed in needed.items():
         if lines := rows.filter(is_needed & pl.col(column).is_null())["line"].to_list():
-            yield f"{lines_text(lines)}: the cell in the column '{column}' is empty. Fill it in."
+            header = headers.get(column, column)
+            yield f"{lines_text(lines)}: the cell in the column '{header}' is empty. Fill it in."
     reserved = pl.col("sample").str.to_lowercase().is_in(RESERVED_SAMPLE_NAMES)
     for line, sample in rows.filter(reserved).select("line", "sample").rows():
         yield f"line {line}: the results already have a column '{sample}'. Rename the sample."

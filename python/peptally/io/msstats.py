@@ -1,0 +1,116 @@
+"""The input table of MSstatsTMT."""
+
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from peptally import journal
+from peptally.io.tsv import as_text
+from peptally.model.design import Design
+from peptally.model.ions import Ions
+
+COLUMNS = (
+    *("ProteinName", "PeptideSequence", "Charge", "PSM", "Mixture", "TechRepMixture", "Run"),
+    *("Channel", "Condition", "BioReplicate", "Intensity"),
+    *("Fraction", "RetentionTime", "Reference"),  # for MSstatsTMT's reader of OpenMS tables
+)
+_PSMS_PER_SLICE = 20_000
+
+
+def write_msstats_tmt(path: Path, ions: Ions, protein_group: pl.Series, design: Design) -> None:
+    """One row per channel and PSM, for the PSMs that have a protein group and some signal.
+
+    MSstatsTMT takes one value per peptide ion, run and channel. As in its own converters, the PSM
+    with the largest total stands for the ion.
+    """
+    annotation = _annotation(design, ions.channels)
+    psms = _strongest_psms(ions, protein_group)
+    width = len(ions.channels)
+    with path.open("wb") as stream:
+        for start in range(0, max(psms.height, 1), _PSMS_PER_SLICE):
+            part = psms.slice(start, _PSMS_PER_SLICE)
+            values = ions.abundance[part["row"].to_numpy()].ravel()
+            cells = part[np.repeat(np.arange(part.height), width)].with_columns(
+                position=np.tile(np.arange(width), part.height),
+                Intensity=pl.Series(values, nan_to_null=True),
+            )
+            table = cells.join(annotation, on=["run", "position"], maintain_order="left")
+            table.select(COLUMNS).write_csv(stream, include_header=not start, null_value="NA")
+
+
+def _strongest_psms(ions: Ions, protein_group: pl.Series) -> pl.DataFrame:
+    total = np.zeros(len(ions.abundance))
+    for values in ions.abundance.T:
+        total += np.fmax(values, 0)
+    psms = (
+        ions.measurements.select("run", "peptide", "charge", "spectrum", "rt")
+        .with_columns(protein=protein_group.cast(pl.String), total=total)
+        .with_row_index("row")
+        .filter(pl.col("protein").is_not_null() & (pl.col("total") > 0))
+    )
+    kept = (
+        psms.sort("total", descending=True, maintain_order=True)
+        .unique(["run", "protein", "peptide", "charge"], keep="first")
+        .sort("row")
+    )
+    journal.count("PSMs in the MSstatsTMT table", kept.height)
+    return kept.select(
+        "row",
+        "run",
+        ProteinName=as_text(pl.col("protein")),
+        PeptideSequence=as_text(pl.col("peptide")),
+        Charge="charge",
+        RetentionTime="rt",
+        PSM=as_text(pl.concat_str("peptide", pl.col("charge").fill_null(0), separator="_")),
+        Reference=as_text(pl.concat_str("run", "spectrum", separator="_", ignore_nulls=True)),
+    )
+
+
+def _annotation(design: Design, channels: tuple[str, ...]) -> pl.DataFrame:
+    """What the design says of each run and channel."""
+    role = pl.col("role")
+    special = role.replace_strict({"bridge": "Norm", "empty": "Empty"}, default=None)
+    rows = design.rows.with_columns(
+        position=pl.col("channel").cast(pl.Enum(channels)).to_physical().cast(pl.Int64),
+        Condition=pl.coalesce(special, "condition", "sample"),
+        BioReplicate=pl.coalesce(special, _subjects(design)),
+    )
+    rows = _with_mixtures(rows, design)
+    first_row = pl.col("index").min().over("plex")
+    rows = rows.with_row_index().with_columns(first_row=first_row)
+    rows = rows.with_columns(TechRepMixture=pl.col("first_row").rank("dense").over("Mixture"))
+    return rows.select(
+        "run",
+        "position",
+        "TechRepMixture",
+        *(as_text(pl.col(name)).alias(name) for name in ("Mixture", "Condition", "BioReplicate")),
+        Run=as_text(pl.col("run")),
+        Channel=as_text(pl.col("channel")),
+        Fraction=as_text(pl.col("fraction").fill_null("1")),
+    )
+
+
+def _subjects(design: Design) -> pl.Expr:
+    """To MSstatsTMT, one BioReplicate in two conditions means a paired design."""
+    study = design.used.filter(pl.col("role") != "bridge")
+
+    def at_most_one(column: str, *keys: str) -> bool:
+        return bool(study.select((pl.n_unique(column).over(keys) <= 1).all()).item())
+
+    if not study["block"].has_nulls() and at_most_one("replicate", "block", "condition"):
+        return pl.col("block")
+    if at_most_one("condition", "replicate"):
+        return pl.col("replicate")
+    return pl.concat_str("condition", "replicate", separator="_", ignore_nulls=True)
+
+
+def _with_mixtures(rows: pl.DataFrame, design: Design) -> pl.DataFrame:
+    """Unless mixtures are stated, plexes with the same subjects in all channels repeat one."""
+    cell = pl.concat_str("channel", "Condition", "BioReplicate", separator="\t")
+    stated = pl.col("file").replace_strict(design.mixtures, default=None, return_dtype=pl.String)
+    rows = rows.with_columns(layout=cell.unique().sort().str.join("\n").over("plex"))
+    inferred = pl.col("plex").first().over("layout")
+    return rows.with_columns(
+        Mixture=pl.when(stated.is_not_null().all()).then(stated).otherwise(inferred)
+    )
