@@ -7,14 +7,26 @@ from pathlib import Path
 from typing import NamedTuple
 
 from peptally.errors import file_error
+from peptally.io.comet import read_comet
+from peptally.io.engine_table import header_cells
 from peptally.io.files import read_head
+from peptally.io.fragpipe import read_fragpipe
 from peptally.io.idxml import read_idxml
+from peptally.io.maxquant import read_maxquant
+from peptally.io.msgf import read_msgf
+from peptally.io.mzidentml import read_mzidentml
+from peptally.io.mztab_psms import read_mztab_psms
 from peptally.io.pepxml import read_pepxml
+from peptally.io.percolator import read_percolator_xml, read_pin, read_pout
+from peptally.io.sage import read_sage_parquet, read_sage_tsv
 from peptally.model.identifications import Identifications
 
 _ROOT_ELEMENT = re.compile(
     rb"(?:\xef\xbb\xbf)?(?:\s|<\?.*?\?>|<!--.*?-->|<![^>]*>)*+<([\w:.-]+)", re.S
 )
+_MZTAB_VERSION = re.compile(rb"(?m)^(?:\xef\xbb\xbf)?MTD\tmzTab-version")
+_BRUKER_FILE = r"(?i)^analysis\.(tdf|tsf|baf)(_bin)?$"
+_HEADER_WITHIN = 10  # lines
 
 
 class _Format(NamedTuple):
@@ -28,9 +40,47 @@ def _xml_root(head: bytes) -> str | None:
     return root[1].decode().rpartition(":")[2] if root else None
 
 
+def _has_columns(*choices: set[str]) -> Callable[[bytes], bool]:
+    def recognises(head: bytes) -> bool:
+        headers = [set(header_cells(line)) for line in head.splitlines()[:_HEADER_WITHIN]]
+        return any(columns <= header for columns in choices for header in headers)
+
+    return recognises
+
+
 _FORMATS = (
     _Format("idXML", lambda head: _xml_root(head) == "IdXML", read_idxml),
     _Format("pepXML", lambda head: _xml_root(head) == "msms_pipeline_analysis", read_pepxml),
+    _Format("mzIdentML", lambda head: _xml_root(head) == "MzIdentML", read_mzidentml),
+    _Format("mzTab", lambda head: bool(_MZTAB_VERSION.search(head)), read_mztab_psms),
+    _Format(
+        "Sage tsv",
+        _has_columns(
+            {"scannr", "sage_discriminant_score", "psm_id"},
+            {"scannr", "sage_discriminant_score", "num_proteins"},
+        ),
+        read_sage_tsv,
+    ),
+    _Format("Sage parquet", lambda head: head.startswith(b"PAR1"), read_sage_parquet),
+    _Format(
+        "FragPipe psm.tsv", _has_columns({"spectrum", "assigned modifications"}), read_fragpipe
+    ),
+    _Format(
+        "MaxQuant msms.txt or evidence.txt",
+        _has_columns({"raw file", "modified sequence"}),
+        read_maxquant,
+    ),
+    _Format("MS-GF+ tsv", _has_columns({"specid", "specevalue", "precursor"}), read_msgf),
+    _Format("Comet txt", _has_columns({"scan", "plain_peptide"}), read_comet),
+    _Format(
+        "Percolator output",
+        _has_columns({"psmid", "posterior_error_prob"}, {"mokapot pep", "peptide"}),
+        read_pout,
+    ),
+    _Format(
+        "Percolator XML", lambda head: _xml_root(head) == "percolator_output", read_percolator_xml
+    ),
+    _Format("Percolator input", _has_columns({"label", "scannr", "peptide"}), read_pin),
 )
 
 
@@ -41,9 +91,20 @@ def read_psms(path: Path) -> Identifications:
         head = head.decode("utf-16", errors="replace").encode()
     for known in _FORMATS:
         if known.recognises(head):
-            return known.read(path)
+            return _with_distinct_runs(path, known.read(path))
     names = ", ".join(known.name for known in _FORMATS)
     raise file_error(path, f"{_describe(head)}. Give search results in one of: {names}.")
+
+
+def _with_distinct_runs(path: Path, found: Identifications) -> Identifications:
+    runs = found.psms["run"].drop_nulls().unique()
+    if nameless := runs.filter(runs.str.contains(_BRUKER_FILE)).to_list():
+        raise file_error(
+            path,
+            f"its PSMs name their run '{min(nameless)}', as every Bruker run is called, so several "
+            "runs may be mixed in it. Put the name of the .d folder in its place.",
+        )
+    return found
 
 
 def _describe(head: bytes) -> str:

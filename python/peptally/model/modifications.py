@@ -24,11 +24,11 @@ _SITE_SUFFIX = re.compile(r" \([^()]*\)$")
 _NAMED_TERMINUS = re.compile(r"([NC])-?term[^()]*\)$", re.IGNORECASE)
 
 _OTHER_NAMES = {
-    "Acetyl": "ac 1ac acetylation",
+    "Acetyl": "ac 1ac acetylation MOD:00394",
     "Amidated": "am amidation",
-    "Carbamidomethyl": "cam carbamidomethylation",
+    "Carbamidomethyl": "cam carbamidomethylation MOD:00397 MOD:01060",
     "Carbamyl": "carbamylation",
-    "Deamidated": "de dea deamidation",
+    "Deamidated": "de dea deamidation MOD:00400",
     "Dimethyl": "2me dimethlys0 dimethnter0",
     "Dimethyl:2H(4)": "dimethlys4 dimethnter4",
     "Dimethyl:2H(6)13C(2)": "dimethlys8 dimethnter8",
@@ -39,8 +39,8 @@ _OTHER_NAMES = {
     "Label:2H(4)": "lys4",
     "Methyl": "me 1me methylation",
     "Methylthio": "mmts",
-    "Oxidation": "ox oxi",
-    "Phospho": "ph pho phosphorylation",
+    "Oxidation": "ox oxi MOD:00425 MOD:00719",
+    "Phospho": "ph pho phosphorylation MOD:00696 MOD:00046 MOD:00047 MOD:00048",
     "TMT6plex": "tmt10plex tmt11plex",
     "TMTpro": "tmt16plex tmt18plex tmtpro16plex tmtpro18plex",
     "Trimethyl": "3me",
