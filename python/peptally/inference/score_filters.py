@@ -6,7 +6,7 @@ from dataclasses import replace
 import polars as pl
 
 from peptally import journal
-from peptally.errors import EmptyResultError
+from peptally.errors import EmptyResultError, InputError
 from peptally.model.identifications import Identifications, Score
 
 _KINDS = {
@@ -70,14 +70,31 @@ def filter_proteins(
 def stored_score(
     ids: Identifications, values: Sequence[str], kind: str
 ) -> tuple[pl.Series, Score] | None:
-    """A score of this kind, other than the main one, that all hits have in a column of `values`."""
+    """The hits' score of this kind: the main one, else one in a column of `values`."""
     candidates = _KINDS.get(kind, [])
-    if ids.score.name in (score.name for score in candidates):
-        return None
+    if _is_one_of(ids.score, candidates):
+        return ids.psms["score"], ids.score
     for score in candidates:
         names = (score.name, f"{score.name}_score")
         if columns := [key for key in values if key.partition(":")[2] in names]:
             stored = ids.psms.select(pl.coalesce(columns).cast(pl.Float64, strict=False))
-            if not (numbers := stored.to_series().fill_nan(None)).has_nulls():
-                return numbers, score
+            numbers = stored.to_series().fill_nan(None)
+            if lacking := numbers.filter(ids.psms["rank"] == 1).null_count():
+                raise InputError(
+                    f"score_type is {kind}, but {lacking:,} PSMs lack the value '{score.name}' "
+                    "that the others have. Choose another score_type, or leave it empty."
+                )
+            return numbers, score
+    is_derived = _is_one_of(ids.score, _KINDS["q-value"]) or any(
+        ids.psms["pep"].equals(main) for main in (ids.psms["score"], 1 - ids.psms["score"])
+    )
+    if kind == "RAW" and is_derived:
+        raise InputError(
+            f"score_type is RAW, but the main score is '{ids.score.name}' and the hits carry none "
+            f"of {', '.join(score.name for score in candidates)}. Leave score_type empty."
+        )
     return None
+
+
+def _is_one_of(score: Score, candidates: Sequence[Score]) -> bool:
+    return score.name in (each.name for each in candidates)

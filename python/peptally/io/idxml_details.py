@@ -111,7 +111,7 @@ def _places(hits: pl.DataFrame, proteins: pl.DataFrame) -> pl.DataFrame:
 def _search(tables: dict[str, pl.DataFrame]) -> Search:
     """That of the first run."""
     run = next(tables["IdentificationRun"].iter_rows(named=True), {})
-    stated = tables["SearchParameters"].filter(pl.col("id") == run.get("search_parameters_ref", ""))
+    stated = tables["SearchParameters"].filter(id=run.get("search_parameters_ref") or "")
     settings = next(stated.iter_rows(named=True), {"node": 0})
 
     def modifications(element: str) -> tuple[str, ...]:

@@ -48,7 +48,7 @@ def write_mztab(path: Path, run: IdentificationRun, quantities: Quantities) -> N
     head = pl.DataFrame(entries, ["key", "value"], orient="row")
     psms = _psm_cells(run, sites)
     with atomic_output(path) as scratch, scratch.open("wb", buffering=0) as out:
-        _write_rows(out, "MTD", head.with_columns(text_cell(pl.col("value"))))
+        _write_rows(out, "MTD", head.with_columns(value=text_cell(pl.col("value"))))
         _write_section(out, "PRH", "PRT", _protein_rows(run, quantities))
         _write_section(out, "PEH", "PEP", _peptide_rows(run, psms, quantities))
         _write_section(out, "PSH", "PSM", _psm_rows(run, psms))

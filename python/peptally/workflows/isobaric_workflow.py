@@ -97,7 +97,9 @@ def _infer(paired: PairedPsms, study: Study) -> tuple[Identifications, Inference
         ids = filter_proteins(ids, paired.protein_scores, study.protein_score)
     if study.psm_score is not None:
         ids = filter_psms(ids, study.psm_score)
-    stored = stored_score(ids, named_values(ids.psms), study.inference.aggregation.score_type)
+    stored = None
+    if study.inference.method == "aggregation":
+        stored = stored_score(ids, named_values(ids.psms), study.inference.aggregation.score_type)
     return ids, infer_proteins(ids, study.inference, study.psm_fdr, study.protein_fdr, stored)
 
 

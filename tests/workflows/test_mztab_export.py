@@ -1,0 +1,109 @@
+import numpy as np
+import polars as pl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mztab_files import abundances, groups_of, load_mztab_in_openms, read_mztab, rows_of
+from peptally.inference.proteins import infer_proteins
+from peptally.inference.settings import InferenceSettings
+from peptally.io import mztab_writer
+from peptally.model.design import Design
+from peptally.model.identifications import PROTEIN_SCHEMA, Identifications, Score
+from peptally.model.ions import MEASUREMENT_SCHEMA, Ions
+from peptally.model.kits import KITS
+from peptally.model.peptidoform import Peptidoform, PositionedModification
+from peptally.model.sites import modification_sites, neutral_masses
+from peptally.quantify.samples import default_design
+from peptally.workflows.mztab_export import export_mztab
+
+KIT = KITS["itraq4plex"]
+ODD = "P\t1\nPSM"
+PEPTIDES = ["[iTRAQ4plex]-PEM[Oxidation]K", "AC[+12.3456]K-[Amidated]", "AS[Odd one]R", "GGK"]
+
+
+def export(path, samples=("a\tb", "^c$", "*", "d"), peptides=PEPTIDES):
+    known = pl.DataFrame(
+        {
+            "run": "r",
+            "spectrum": ["scan=1", "scan=\n2", None, "scan=4"],
+            "peptide": peptides,
+            "sequence": [Peptidoform.from_proforma(each).sequence for each in peptides],
+            "charge": pl.Series([2, None, 2, 3], dtype=pl.Int32),
+            "proteins": [[ODD], ["Q"], ["Q"], ["Q"]],
+            "decoy": False,
+            "score": [4.0, 3.0, 2.0, 1.0],
+        }
+    )
+    psms = pl.concat([MEASUREMENT_SCHEMA.to_frame(), known], how="diagonal")
+    described = [(ODD, False, "=one\r\ntwo", None), ("Q", False, " ", None)]
+    proteins = pl.DataFrame(described, PROTEIN_SCHEMA, orient="row")
+    score = Score("odd, [score]", higher_is_better=True)
+    inference = infer_proteins(Identifications(psms, proteins, score), InferenceSettings(), 1, 1)
+    abundance = np.array([[1, 2, np.nan, 4], [1] * 4, [2] * 4, [np.nan] * 4])
+    ions = Ions(psms, KIT.channels, abundance, np.zeros((4, 4), np.uint8), score)
+    design = Design(
+        default_design(["r"], KIT.channels).rows.with_columns(sample=pl.Series(samples))
+    )
+    columns = {name: [n + 1.0, None] for n, name in enumerate(design.samples)}
+    table = pl.DataFrame({"protein_group": ["Q", ODD], **columns})
+    export_mztab(path, ions, inference, design, KIT, [path.with_name("r.mzML")], table, proteins)
+    return read_mztab(path)
+
+
+def test_text_and_modifications(tmp_path, oms):
+    found = export(tmp_path / "o.mzTab")
+    psms = rows_of(found.spectrum_match_table)
+    assert [row["modifications"] for row in psms] == [
+        "0-UNIMOD:214,3-UNIMOD:35",
+        "2-CHEMMOD:+12.3456,4-UNIMOD:2",
+        "2-MOD:00000",
+        None,
+    ]
+    assert [row["calc_mass_to_charge"] is None for row in psms] == [False, True, True, False]
+    assert psms[0]["accession"] == "P 1 PSM"
+    assert [row["description"] for row in rows_of(found.protein_table)[:2]] == ["'=one  two", None]
+    assert found.metadata["study_variable[1]-description"] == "a b"
+    assert {name: list(values) for name, values in groups_of(found).items()} == {"Q": [1, 2, 3, 4]}
+    peptides = rows_of(found.peptide_table)
+    assert len(peptides) == 3
+    np.testing.assert_array_equal(abundances(peptides[0], "peptide"), [1, 2, np.nan, 4])
+    assert sum(line[:3] == "PSM" for line in load_mztab_in_openms(oms, tmp_path / "o.mzTab")) == 4
+
+
+def test_a_mass_loss(tmp_path):
+    found = export(tmp_path / "o.mzTab", peptides=["AC[-12.3456]K", *PEPTIDES[1:]])
+    assert rows_of(found.spectrum_match_table)[0]["modifications"] == "2-CHEMMOD:-12.3456"
+
+
+def test_a_sample_in_two_channels(tmp_path):
+    found = export(tmp_path / "o.mzTab", samples=("pool", "x", "y", "pool"))
+    assert found.metadata["study_variable[1]-assay_refs"] == "assay[1],assay[2]"
+    assert found.metadata["assay[2]-quantification_reagent"] == "iTRAQ reagent 117"
+    first = rows_of(found.peptide_table)[0]
+    np.testing.assert_array_equal(abundances(first, "peptide"), [5, 2, np.nan])
+    assert "protein_abundance_assay[1]" not in rows_of(found.protein_table)[0]
+
+
+def test_slices_leave_no_seams(tmp_path, monkeypatch):
+    export(tmp_path / "whole.mzTab")
+    monkeypatch.setattr(mztab_writer, "_CELLS_PER_SLICE", 1)
+    export(tmp_path / "sliced.mzTab")
+    assert (tmp_path / "whole.mzTab").read_text() == (tmp_path / "sliced.mzTab").read_text()
+
+
+@st.composite
+def peptidoforms(draw):
+    sequence = draw(st.text("ACKM", min_size=1, max_size=5))
+    labels = st.sampled_from(["Oxidation", "Gln->pyro-Glu", "-1.5000", "Label:13C(6)"])
+    sites = draw(st.lists(st.tuples(st.integers(0, len(sequence) + 1), labels), max_size=4))
+    return Peptidoform(sequence, tuple(PositionedModification(*site) for site in sorted(sites)))
+
+
+@given(st.lists(peptidoforms(), min_size=1, max_size=4))
+def test_sites_and_masses_of_a_column(forms):
+    sites = modification_sites(pl.Series([form.proforma for form in forms]))
+    expected = [(row, *site) for row, form in enumerate(forms) for site in form.modifications]
+    assert sites.select("row", "position", "label").rows() == expected
+    masses = neutral_masses(pl.Series([form.sequence for form in forms]), sites)
+    assert masses.to_list() == pytest.approx([form.mass() for form in forms])
