@@ -162,6 +162,14 @@ def test_problems_come_together_with_their_lines(read):
         read(POUT[:-20])
 
 
+def test_tables_that_were_mangled_are_refused(data, read):
+    text = (data / IDS / "fragpipe.psm.tsv").read_text()
+    with pytest.raises(InputError, match="more cells than the header, the first in line 3"):
+        read(text.replace("Ankyrin repeat", "Ankyrin\trepeat"))
+    with pytest.raises(InputError, match="it must have tabs"):
+        read(text.replace("\t", ";"))
+
+
 def test_a_pin_without_known_feature_takes_the_best_separating(read):
     rows = [
         f"s{i} | {1 if i < 30 else -1} | {i + 1} | {i % 7} | {i} | -.AAK.- | P" for i in range(50)

@@ -66,7 +66,15 @@ class EngineTable:
 
         self._refuse_cut_off()
         wanted = {ours: column(ours, place) for ours, place in places.items()}
-        return pl.concat(rows.select("line", **wanted) for rows in self._batches())
+        surplus = cells.slice(len(self.header)).list.join("").str.strip_chars() != ""
+        rows = pl.concat(rows.select("line", **wanted, surplus=surplus) for rows in self._batches())
+        if not ragged and (shifted := rows.filter("surplus")["line"]).len():
+            raise file_error(
+                self.path,
+                f"{len(shifted):,} rows have more cells than the header, the first in line "
+                f"{shifted[0]}. Remove the tabs inside cells, or export the file again.",
+            )
+        return rows.drop("surplus")
 
     def _refuse_cut_off(self) -> None:
         last = self._text[self._text.rfind(b"\n") + 1 :]

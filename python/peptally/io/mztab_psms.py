@@ -36,7 +36,10 @@ def read_mztab_psms(path: Path) -> Identifications:
     metadata = {cells[1].strip(): cells[2].strip() for cells in fields if len(cells) > 2}
     units = " ".join(cells[-1] for cells in fields if "colunit-psm" in cells)
     scores = _score_columns(table.header, metadata)
-    rows = table.read(_COLUMNS | {name: (name,) for name in scores}, ("sequence",))
+    # The sections that follow may be wider.
+    rows = table.read(
+        _COLUMNS | {name: (name,) for name in scores}, ("sequence",), ragged="section"
+    )
     rows = rows.filter(section="PSM").with_columns(pl.col(pl.String).replace("null", None))
     problems = Problems(path)
     rows = rows.with_columns(pl.col("rt", "reference").str.extract(r"^([^|]*)"), node="line")

@@ -112,5 +112,8 @@ def _describe(head: bytes) -> str:
         return "the file is empty"
     if root := _xml_root(head):
         return f"this is XML of the kind <{root}>, which is not a known format of PSMs"
+    as_tabs = re.sub(rb"[,;]", b"\t", head)
+    if known := next((known for known in _FORMATS if known.recognises(as_tabs)), None):
+        return f"this looks like {known.name} saved with commas or semicolons; it must have tabs"
     start = head.strip().splitlines()[0][:40].decode(errors="replace")
     return f"the file starts with {start!r}, which is not a known format of PSMs"
