@@ -15,7 +15,7 @@ def read_mztab(path):
             widths[section] = len(set(cells))
         assert len(cells) == widths[section or cells[0]], line
         assert all(cells), line
-    with open(path, encoding="utf-8") as text:
+    with Path(path).open(encoding="utf-8") as text:
         return mztab.MzTab(text, table_format="dict")
 
 

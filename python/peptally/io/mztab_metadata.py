@@ -138,7 +138,7 @@ def _ms_runs(run: IdentificationRun) -> Entries:
         elif thermo.get(position):
             ids = "MS:1000768", "Thermo nativeID format"
         yield f"{key}-format", parameter(*kind)
-        yield f"{key}-location", Path(os.path.abspath(file)).as_uri()
+        yield f"{key}-location", Path(os.path.normpath(Path(file).absolute())).as_uri()
         yield f"{key}-id_format", parameter(*ids)
 
 

@@ -14,7 +14,7 @@ _BREAKS = "[\x00-\x1f\x85\u2028\u2029]"
 def text_cell(text: pl.Expr) -> pl.Expr:
     """Text that keeps to its cell. No cell may be empty, so blank text is null."""
     cleaned = text.str.replace_all(_BREAKS, " ").str.strip_chars()
-    return as_text(pl.when(cleaned != "").then(cleaned))
+    return as_text(cleaned).replace("", None)
 
 
 def parameter(accession: str, name: str, value: str = "") -> str:

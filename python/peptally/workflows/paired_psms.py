@@ -13,6 +13,7 @@ from peptally.io.idxml_details import Details, read_details
 from peptally.io.psms import read_psms
 from peptally.model.identifications import DecoyTag, Identifications
 from peptally.model.identified import Search
+from peptally.workflows.psm_files import _check_files, _name_decoys
 
 
 @dataclass(frozen=True)
@@ -31,22 +32,15 @@ class PairedPsms:
 def read_paired_psms(
     paths: Sequence[Path], runs: Sequence[str], tag: DecoyTag | None
 ) -> PairedPsms:
-    files: list[Identifications] = []
+    files = [read_psms(path) for path in paths]
+    _check_files(paths, files)
     details: list[Details] = []
     hits = queries = 0
-    for path, run in zip(paths, runs, strict=True):
-        found = read_psms(path)
-        if found.psms.is_empty():
-            raise file_error(path, "it holds no PSMs. Check the search, or leave the run out.")
-        if files and found.score != files[0].score:
-            raise InputError(
-                f"The main score is '{files[0].score.name}' in {paths[0]}, but "
-                f"'{found.score.name}' in {path}. One FDR needs one kind of score in all files."
-            )
+    for position, (path, run, found) in enumerate(zip(paths, runs, files, strict=True)):
         more = read_details(path, found.score, found.psms.height)
         psms = _of_run(path, found.psms.hstack(more.hits).with_row_index("hit", hits), run, runs)
         psms = psms.with_columns(pl.col("query").rle_id() + queries)
-        files.append(replace(found, psms=psms))
+        files[position] = replace(found, psms=psms)
         places = more.places.with_columns(pl.col("hit") + hits)
         details.append(replace(more, hits=more.hits.clear(), places=places))
         hits, queries = hits + found.psms.height, psms["query"][-1] + 1
@@ -54,7 +48,7 @@ def read_paired_psms(
     proteins = pl.concat([found.proteins for found in files]).unique("accession", keep="first")
     tag = _decoy_tag(psms["proteins"].explode().drop_nulls().unique(), tag)
     return PairedPsms(
-        Identifications(*mark_decoys(psms, proteins, tag), files[0].score, tag),
+        _name_decoys(Identifications(*mark_decoys(psms, proteins, tag), files[0].score, tag)),
         pl.concat([each.places for each in details]),
         pl.concat([each.protein_scores for each in details]),
         _joint_search([each.search for each in details]),

@@ -1,5 +1,7 @@
 """What each parameter of IsobaricWorkflow does, on a run small enough to work out by hand."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -210,6 +212,13 @@ def test_error_rates(call):
     assert [row[score] for row in by_peptide.psms] == [0.125] * 9
     assert list(call("-proteinFDR 0.2").proteins) == ["A", "B", "C", "D"]
     assert len(call("-inference_method bayesian -psmFDR 0.1").psms) == 9
+
+
+def test_decoys_without_proteins_count_against_the_proteins(tmp_path, call):
+    run, ids = write_run(tmp_path / "r.mzML"), write_ids(tmp_path / "r.idXML")
+    ids.write_text(re.sub('protein_refs="no_."', "", ids.read_text()))
+    score = "best_search_engine_score[1]"
+    assert Outcome(tmp_path, [run], [ids], "").proteins["E"][score] == call().proteins["E"][score]
 
 
 def test_picked_fdr(call):

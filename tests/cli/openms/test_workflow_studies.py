@@ -101,8 +101,15 @@ def test_another_kits_signal_needs_force(real, caplog):
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
     plan = IsobaricPlan(
-        scans=200, proteins=30, plexes=2, fractions=2, kit="tmt6plex",
-        reporter_noise=0, detection_limit=0, coisolation=0, loading_scatter=0,
+        scans=200,
+        proteins=30,
+        plexes=2,
+        fractions=2,
+        kit="tmt6plex",
+        reporter_noise=0,
+        detection_limit=0,
+        coisolation=0,
+        loading_scatter=0,
     )
     return write_isobaric_study(tmp_path_factory.mktemp("study"), plan)
 

@@ -133,7 +133,7 @@ class Mount(Generic[S]):
     def summaries(self) -> dict[str, str]:
         """A line about each of its sections."""
         nested = {
-            self._name(key): " ".join((info.description or "").split())
+            self._name(key): " ".join(_summary(info).split())
             for key, (info, _) in self._fields.items()
             if _is_model(info)
         }
@@ -171,6 +171,11 @@ def _covers(keys: Collection[str], key: str) -> bool:
 
 def _is_model(info: FieldInfo) -> bool:
     return isinstance(info.annotation, type) and issubclass(info.annotation, Settings)
+
+
+def _summary(section: FieldInfo) -> str:
+    """What the field says of a nested model, else what the model says of itself."""
+    return section.description or section.annotation.__doc__ or ""
 
 
 def _walk(
