@@ -104,7 +104,7 @@ fn end_of_value(text: &[u8], quote: u8) -> Option<usize> {
 }
 
 fn is_name_byte(byte: u8) -> bool {
-    byte > b'>' || (byte >= b'-' && byte <= b':' && byte != b'/')
+    byte > b'>' || matches!(byte, b'-' | b'.' | b'0'..=b':')
 }
 
 fn skip(text: &[u8], mut at: usize, condition: impl Fn(u8) -> bool) -> usize {

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from peptally.inference.decoys import detect_decoy_tag
-from peptally.model.identifications import DecoyTag
 from peptally.inference.fdr import accepted, q_values
+from peptally.model.identifications import DecoyTag
 
 
 @given(st.lists(st.tuples(st.integers(0, 8), st.booleans()), min_size=1))
@@ -25,6 +25,11 @@ def test_a_small_panel_keeps_what_beats_every_decoy():
     score, decoy = np.arange(8.0), np.array([0, 1, 0, 1, 0, 0, 0, 0], dtype=bool)
     keep, too_few = accepted(score, decoy, q_values(score, decoy), 0.01)
     assert (keep.tolist(), too_few) == ([False] * 4 + [True] * 4, True)
+
+
+def test_an_fdr_of_zero_accepts_nothing():
+    score, decoy = np.arange(8.0), np.arange(8) < 2
+    assert not accepted(score, decoy, q_values(score, decoy), 0.0)[0].any()
 
 
 def test_a_failed_search_is_no_small_panel():

@@ -11,6 +11,7 @@ from peptally.isobaric.settings import DetectionSettings
 from peptally.model.impurities import DEFAULT_IMPURITIES
 from peptally.model.kits import KITS
 from peptally.model.spectra import Peaks
+from peptally.quantify.samples import default_design
 
 IMMONIUM = (112.0869, 115.0866, 120.0808, 129.1022, 130.0863, 136.0757)
 
@@ -28,7 +29,8 @@ def reporter_run(mz, amounts=1.0, offset=0.0, scatter=0.0002, matrix=None, level
     return ReporterScans(pl.DataFrame({"index": range(400), "level": level}), peaks)
 
 
-def detect(run, tolerance=None, settings=None, **evidence):
+def detect(run, tolerance=None, settings=None, labels=(), **evidence):
+    evidence["design"] = default_design(["r"], labels) if labels else None
     return detect_layout(
         "r", run, KitEvidence(**evidence), DetectionSettings(**settings or {}), tolerance
     )
@@ -101,6 +103,12 @@ def test_low_resolution(scatter):
     assert detect(six, named=KITS["tmt6plex"]).empty_channels == ()
     with pytest.raises(InputError, match="resolution"):
         detect(six, named=KITS["tmt10plex"])
+
+
+def test_barely_resolved_channels_are_a_warning():
+    with journal.recording() as said:
+        assert detect(reporter_run(KITS["tmt16plex"].mz, scatter=0.0019)).kit.name == "tmt16plex"
+    assert "barely resolved" in said.warnings[0]
 
 
 def test_merged_n_and_c_peaks_are_an_error():

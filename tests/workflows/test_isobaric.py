@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import polars as pl
 import pytest
+from pyteomics import mztab
 
 import peptally
 from peptally import EmptyResultError, InputError, OutputError, SettingsError, run_isobaric
@@ -189,3 +190,52 @@ def test_a_partly_used_plex_takes_the_kit_of_the_others(tmp_path):
         made = write_isobaric_study(tmp_path / name, plan).runs[0]
         runs.append(shutil.move(made, tmp_path / f"{name}.mzML"))
     assert run_isobaric(runs).psms.columns[-2:] == ["131N", "131C"]
+
+
+@pytest.mark.parametrize("method", ["aggregation", "bayesian"])
+def test_every_format_of_one_search_agrees_under_its_sdrf(data, method):
+    folder, profiles = (data / PXD).parent, []
+    for kind in ("idXML", "pep.xml", "txt", "pin"):
+        result = run_isobaric(
+            data / f"{PXD}.mzML.gz",
+            ids=data / f"{PXD}.{kind}.gz",
+            design=folder / "PXD000001.sdrf.tsv",
+            fasta=folder / "erwinia_carotovora.fasta.gz",
+            set={"inference.method": method},
+        )
+        assert 400 < result.proteins.height < 520
+        spiked = result.proteins.filter(pl.col("protein_group").str.contains("|".join(SHARES)))
+        profiles.append(spiked.sort("protein_group")[:, -6:].to_numpy())
+    shares = np.array(profiles) / np.sum(profiles, axis=2, keepdims=True)
+    expected = [SHARES[accession] for accession in sorted(SHARES)]
+    np.testing.assert_allclose(shares, np.broadcast_to(shares[0], shares.shape), atol=0.005)
+    np.testing.assert_allclose(shares[0], expected, atol=0.04)
+
+
+def test_mztab_and_msstats_hold_the_results(study, tmp_path, oms):
+    result = analyse(study, out=tmp_path, fasta=study.fasta)
+    oms.MzTabFile().load(str(tmp_path / "results.mzTab"), oms.MzTab())
+    tables = mztab.MzTab(str(tmp_path / "results.mzTab"), table_format="dict")
+    assert len(tables.spectrum_match_table["rows"]) == result.psms.height
+    groups = [row for row in tables.protein_table["rows"] if "protein_details" not in row.values()]
+    first_sample = {row["accession"]: row["protein_abundance_assay[1]"] for row in groups}
+    for name, value in result.proteins[:, [0, 3]].drop_nulls().iter_rows():
+        assert first_sample[name.split(";")[0]] == pytest.approx(value)
+
+    msstats = pl.read_csv(tmp_path / "msstats_tmt.csv")
+    assert set(msstats["Condition"]) == {"control", "treated", "Empty"}
+    assert set(msstats["ProteinName"]) <= set(result.proteins["protein_group"])
+    assert pl.read_parquet(tmp_path / "sequences.parquet").filter(decoy=False)["sequence"].count()
+
+
+def test_an_openms_design_names_channels_by_position(study, tmp_path):
+    rows = [
+        f"1\t{fraction}\t{run}\t{label}\tS{label}\n"
+        for fraction, run in enumerate(study.runs, 1)
+        for label in range(1, 11)
+    ]
+    header = "Fraction_Group\tFraction\tSpectra_Filepath\tLabel\tSample\n"
+    (tmp_path / "design.tsv").write_text(header + "".join(rows))
+    result = analyse(study, design=tmp_path / "design.tsv")
+    assert result.proteins["S2"].equals(analyse(study).proteins[:, 4], check_names=False)
+    assert any("impurities: 129C." in warning for warning in result.warnings)

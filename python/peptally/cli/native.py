@@ -72,6 +72,10 @@ def isobaric(
     correction: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The certificate of the reagents' lot.")
     ] = None,
+    fasta: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Map the peptides to the proteins of this database."),
+    ] = None,
     design: Design = None,
     fdr: Fdr = None,
     threads: Threads = None,
@@ -85,6 +89,7 @@ def isobaric(
             ids=ids,
             kit=kit,
             correction=correction,
+            fasta=fasta,
             out=out,
             design=design,
             fdr=fdr,

@@ -34,12 +34,12 @@ def detect_decoy_tag(accessions: pl.Series) -> DecoyTag | None:
 
 
 def tag_of_decoys(proteins: pl.DataFrame) -> DecoyTag | None:
-    """The tag of proteins that are known to be decoys: a usual one, else the text they all share."""
+    """The tag of the proteins known to be decoys: a usual one, else the text they all share."""
     decoys = proteins.filter("decoy")["accession"]
     if (usual := detect_decoy_tag(decoys)) or len(decoys) < 2:
         return usual
     for is_prefix, texts in ((True, decoys), (False, decoys.str.reverse())):
-        shared = commonprefix([str(texts.min()), str(texts.max())])
+        shared = commonprefix([str(texts.min()), str(texts.max())])  # noqa: RUF071 (not paths)
         # Accessions often begin alike by themselves (sp|), so the tag ends at its first separator.
         if found := re.match(r"[\W_]*[^\W_]+[\W_]+", shared):
             tag = DecoyTag(found[0] if is_prefix else found[0][::-1], is_prefix)

@@ -38,8 +38,10 @@ def accepted(score: Floats, decoy: Mask, q: Floats, fdr: float) -> tuple[Mask, b
     if passing.any() or not len(q):
         return passing, False
     unbeaten: Mask = score > score[decoy].max(initial=-np.inf)
-    # Among many decoys, the few targets on top are luck, not a small panel.
-    is_small = (~decoy).sum() - decoy.sum() < 2 / fdr and unbeaten.sum() >= 0.05 * decoy.sum()
+    targets, decoys = (~decoy).sum(), decoy.sum()
+    # A panel may come with false hits. But among many decoys, a few targets on top are mere luck.
+    among_noise = fdr * (targets - decoys) < 2 and unbeaten.sum() >= 0.05 * decoys
+    is_small = fdr > 0 and (fdr * targets < 1 or among_noise)
     return (unbeaten, True) if is_small else (passing, False)
 
 
@@ -69,7 +71,8 @@ class ErrorControl:
         if needed and too_few:
             journal.warn(
                 f"There are too few {level} to reach an FDR of {fdr:g}. The {keep.sum():,} that "
-                f"beat every decoy are reported, with their true q-values (up to {q[keep].max():.3g})."
+                "beat every decoy are reported, with their true q-values "
+                f"(up to {q[keep].max():.3g})."
             )
         return items.with_columns(q_value=pl.Series(q), accepted=pl.Series(keep))
 

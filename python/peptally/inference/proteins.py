@@ -122,8 +122,8 @@ def score_proteins(
     links = _links(psms, proteins, settings)
     if links.is_empty():
         raise EmptyResultError(
-            f"None of the {psms.height:,} PSMs has a protein that it may count for. Give the "
-            "database with --fasta, or check protein_quantification and the protein filters."
+            f"None of the {psms.height:,} PSMs has a protein that it may count for. Map the "
+            "peptides to their database, or check protein_quantification and the protein filters."
         )
     if settings.method == "bayesian":
         probabilities = psms.with_columns(score=1 - pl.col("pep"))

@@ -30,7 +30,7 @@ class AggregationSettings(Settings):
     combination: Literal["accumulating", "openms"] = "accumulating"
     """With 'accumulating', more evidence never hurts: 'product' is 1 minus the product of the error
     probabilities, and 'sum' adds scores that grow with confidence (minus the logarithm, for
-    e-values). With 'openms', 'product' multiplies the scores as they are and 'sum' is their mean."""
+    e-values). With 'openms', 'product' multiplies the scores and 'sum' is their mean."""
 
     treat_charge_variants_separately: bool = True
     """Count each charge of a peptide as a piece of evidence of its own."""

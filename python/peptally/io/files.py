@@ -17,6 +17,7 @@ from peptally.errors import OutputError, file_error
 
 _GZIP_MAGIC = b"\x1f\x8b"
 _GZIP_ERRORS = (EOFError, gzip.BadGzipFile, zlib.error, cast(type[Exception], isal_zlib.error))
+_INSIDE_BRUKER_FOLDER = re.compile(r"(?i)(?<=\.d)[/\\]+analysis\.(tdf|tsf|baf)(_bin)?$")
 _KNOWN_EXTENSIONS = re.compile(
     r"(\.(gz|mzml|mzxml|raw|wiff2?|d|mgf|idxml|pep\.xml|pepxml|mzid|mztab|pin|pout|txt|tsv|csv"
     r"|parquet|consensusxml))+$",
@@ -26,7 +27,8 @@ _KNOWN_EXTENSIONS = re.compile(
 
 def run_name(path: str | os.PathLike[str]) -> str:
     """A file's name without folder and known extensions. Windows paths are understood too."""
-    name = re.split(r"[/\\]", os.fspath(path).rstrip("/\\"))[-1]
+    whole = _INSIDE_BRUKER_FOLDER.sub("", os.fspath(path))
+    name = re.split(r"[/\\]", whole.rstrip("/\\"))[-1]
     return _KNOWN_EXTENSIONS.sub("", name)
 
 

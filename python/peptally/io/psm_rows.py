@@ -12,7 +12,6 @@ from peptally.model.modifications import UnsignedMass
 from peptally.model.notation import insert_modifications
 from peptally.model.spectra import scan_number
 
-_INSIDE_BRUKER_FOLDER = re.compile(r"(?i)(?<=\.d)[/\\]+analysis\.(tdf|tsf|baf)(_bin)?$")
 _TITLES = (
     r"^(?<file>.+)_SII_\d+_\d+_(?<scan>\d+)_(?<charge>\d+)_\d+$",  # msgf2pin
     r"^(?<file>[^=]+?)\.(?<scan>\d+)\.\d+\.(?<charge>\d{0,2})(?:_\d+|\.dta)?(?:\s|$)",  # the TPP
@@ -160,7 +159,7 @@ def _if_unnamed() -> pl.Expr:
 def _runs(rows: pl.DataFrame, problems: Problems) -> pl.Series:
     files = rows["file"].cast(pl.String)
     distinct = files.drop_nulls().unique(maintain_order=True)
-    names = {file: run_name(_INSIDE_BRUKER_FOLDER.sub("", file)) or None for file in distinct}
+    names = {file: run_name(file) or None for file in distinct}
     first_file: dict[str | None, str] = {}
     for file, name in names.items():
         if (other := first_file.setdefault(name, file)) != file and _folder(other) != _folder(file):

@@ -10,13 +10,14 @@ from peptally.errors import InputError, SettingsError
 from peptally.isobaric.reporters import ReporterScans, describe_channels, extract_reporters
 from peptally.isobaric.settings import DetectionSettings
 from peptally.isobaric.survey import Survey, survey_reporters
+from peptally.model.design import Design
 from peptally.model.kits import KITS, Kit
 
 _FAMILIES = [[kit for kit in KITS.values() if kit.name.startswith(x)] for x in ("tmt", "itraq")]
 _LEAST_SCANS_WITH_SIGNAL = 0.2
 _LARGEST_OFFSET = 0.005
 # TMTpro and iTRAQ 8-plex tags differ by 0.002, which a search's rounded masses can blur.
-_SAME_TAG = 0.01
+SAME_TAG = 0.01
 
 
 @dataclass(frozen=True)
@@ -24,8 +25,8 @@ class KitEvidence:
     """What is known of the kit besides the spectra."""
 
     named: Kit | None = None  # by the user
-    tag_mass: float | None = None  # on the identified peptides
-    labels: tuple[str, ...] = ()  # the design's channels
+    tag_mass: float | None = None  # on the identified peptides, else as the design states it
+    design: Design | None = None
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ def detect_layout(
         _lack_of_signal(level, surveys)
         or offset_problem
         or conflict
-        or _lack_of_resolution(survey, kit)
+        or _lack_of_resolution(name, survey, kit)
         or _signal_elsewhere(name, survey, kit)
         or _doubt_of_six_plex(survey, kit, evidence)
     )
@@ -112,12 +113,12 @@ def _choose_kit(survey: Survey, evidence: KitEvidence) -> tuple[Kit, str | None]
     """The smallest kit that explains the signal and fits the evidence; else the conflict."""
 
     def has_tag(kit: Kit) -> bool:
-        return abs((evidence.tag_mass or kit.tag_mass or 0) - (kit.tag_mass or 0)) < _SAME_TAG
+        return abs((evidence.tag_mass or kit.tag_mass or 0) - (kit.tag_mass or 0)) < SAME_TAG
 
     by_fit = sorted(survey.kits, key=lambda kit: _misfit(survey, kit))
     by_signal = by_fit[0]
     tagged = [kit for kit in by_fit if has_tag(kit) and not _misfit(survey, kit)[0]]
-    if agreed := [kit for kit in tagged if kit.fits(evidence.labels)]:
+    if agreed := [kit for kit in tagged if not evidence.design or evidence.design.fits(kit)]:
         return agreed[0], None
     if tagged:
         # Fitting the design to this kit will name each label that is wrong.
@@ -126,7 +127,7 @@ def _choose_kit(survey: Survey, evidence: KitEvidence) -> tuple[Kit, str | None]
         return by_signal, None
     expected = ", ".join(kit.name for kit in KITS.values() if has_tag(kit)) or "no known kit"
     return by_signal, (
-        f"the reporter ions are those of {by_signal.name}, but the identified peptides carry a "
+        f"the reporter ions are those of {by_signal.name}, but the peptides are said to carry a "
         f"tag of {evidence.tag_mass:.3f} Da ({expected}). Check that the PSMs belong to this run "
         "and that the search used the right tag, or name the kit with --kit."
     )
@@ -157,11 +158,17 @@ def _lack_of_signal(level: int, surveys: dict[int, Survey]) -> str | None:
     )
 
 
-def _lack_of_resolution(survey: Survey, kit: Kit) -> str | None:
+def _lack_of_resolution(name: str, survey: Survey, kit: Kit) -> str | None:
     # The deuterated kits have a channel of their own between N and C.
     usual = 0.6 if kit.largest_tolerance < 0.002 else 0.3
     merged = kit.largest_tolerance < 0.005 and survey.between_channels > usual
-    if not merged and kit.largest_tolerance > 2 * survey.scatter:
+    if not merged and kit.largest_tolerance > survey.scatter:
+        if kit.largest_tolerance <= 2 * survey.scatter:
+            journal.warn(
+                f"{name}: reporter peaks scatter by {survey.scatter:.4f} Th, so the channels of "
+                f"{kit.name} are barely resolved. Some signal will count for the neighbouring "
+                "channel, which compresses ratios."
+            )
         return None
     return (
         f"the channels of {kit.name} lie as little as {2 * kit.largest_tolerance:.4f} Th apart, "
@@ -172,7 +179,7 @@ def _lack_of_resolution(survey: Survey, kit: Kit) -> str | None:
 
 
 def _doubt_of_six_plex(survey: Survey, kit: Kit, evidence: KitEvidence) -> str | None:
-    if survey.is_coarse and kit.name.startswith("tmt") and not (evidence.named or evidence.labels):
+    if survey.is_coarse and kit.name.startswith("tmt6") and not (evidence.named or evidence.design):
         return (
             f"the reporter peaks scatter by {survey.scatter:.4f} Th, so a TMT 10-plex would look "
             "like a 6-plex, each peak a mixture of two samples. If it is a 6-plex, say so with "
@@ -197,5 +204,6 @@ def _signal_elsewhere(name: str, survey: Survey, kit: Kit) -> str | None:
     if displaced or survey.strength[outside].sum() > survey.strength[survey.used & ~outside].sum():
         lacking = f"the channels {', '.join(empty)} of {kit.name} are empty, while " * bool(empty)
         return f"{lacking}there is reporter signal at m/z {masses}. {advice}"
-    journal.warn(f"{name}: signal at m/z {masses} is outside {kit.name}, and is not used. {advice}")
+    hint = "" if _misfit(survey, better)[0] else f" It fits {better.name}."
+    journal.warn(f"{name}: signal at m/z {masses} is outside {kit.name}, and is not used.{hint}")
     return None

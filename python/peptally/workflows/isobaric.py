@@ -1,7 +1,7 @@
 """TMT and iTRAQ runs, from spectra and PSMs to protein abundances."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -16,18 +16,21 @@ from peptally.io.channel_table import read_channel_table
 from peptally.io.design import read_design
 from peptally.io.files import run_name
 from peptally.io.ions import write_ions
+from peptally.io.msstats import write_msstats_tmt
 from peptally.io.results_folder import check_folder
 from peptally.io.spectra import spectra_format
-from peptally.isobaric.detection import KitEvidence
+from peptally.isobaric.detection import SAME_TAG, KitEvidence
 from peptally.isobaric.impurities import correction_matrix
 from peptally.model.design import Design
 from peptally.model.identifications import PROTEIN_SCHEMA, Identifications, Score
 from peptally.model.impurities import Certificate
+from peptally.model.inference import Inference
 from peptally.model.ions import Ions, columns_of
 from peptally.model.kits import KITS, Kit, find_kit
 from peptally.model.peptidoform import isobaric_tag_mass
 from peptally.quantify.samples import check_runs, default_design, fit_channels
 from peptally.workflows.isobaric_run import RunInput, RunResult, quantify_run
+from peptally.workflows.mztab_export import export_mztab
 from peptally.workflows.psm_files import load_psms
 from peptally.workflows.results import Results, store_results
 from peptally.workflows.settings import IsobaricSettings, Overrides, PathName, load_settings
@@ -41,6 +44,7 @@ def run_isobaric(
     ids: PathName | Sequence[PathName] | None = None,
     kit: PathName | None = None,
     correction: PathName | None = None,
+    fasta: PathName | None = None,
     out: PathName | None = None,
     design: PathName | None = None,
     fdr: float | None = None,
@@ -55,6 +59,7 @@ def run_isobaric(
         ids: Search results. Without them only the reporters of each spectrum are listed.
         kit: A kit's name or a table of your own channels; detected if not given.
         correction: The certificate of the reagents' lot.
+        fasta: A database to map the peptides to, in place of the search's own mapping.
         out: The results folder. Without it nothing is written.
         design: Which sample is in which run and channel.
         fdr: The false discovery rate at each level; 0.01 if not given.
@@ -67,8 +72,9 @@ def run_isobaric(
     """
     settings = load_settings(IsobaricSettings, config, set, kit=kit and str(kit), fdr=fdr)
     own_kit = settings.kit if settings.kit and Path(settings.kit).is_file() else None
-    given = {"run": runs, "ids": ids, "kit": own_kit, "correction": correction, "design": design}
-    inputs = {role: _paths(files) for role, files in {**given, "config": config}.items()}
+    given = {"run": runs, "ids": ids, "kit": own_kit, "correction": correction, "fasta": fasta}
+    given |= {"design": design, "config": config}
+    inputs = {role: _paths(files) for role, files in given.items()}
     folder = None if out is None else Path(out)
     if folder:
         check_folder(folder)
@@ -83,12 +89,38 @@ def run_isobaric(
         plan = (
             fit_channels(plan, first.layout.kit) if plan else default_design(names, ions.channels)
         )
-        with journal.timed("inference and quantification"):
-            tables = _tables(ions, psms, plan, settings)
+        writers: dict[str, Callable[[Path], object]] = {}
+        if psms is None:
+            journal.warn(
+                "No search results were given, so there are no peptide or protein tables: psms.tsv "
+                "lists the reporters of every spectrum. Give them with --ids."
+            )
+            tables = {"psms": psm_table(ions, None)}
+        else:
+            with journal.timed("inference and quantification"):
+                measured = replace(psms, psms=ions.measurements)
+                inference = infer_proteins(measured, settings.inference, settings.fdr, settings.fdr)
+                peptides, proteins = abundance_tables(ions, inference, plan)
+            tables = {
+                "proteins": proteins,
+                "peptides": peptides,
+                "psms": psm_table(ions, inference),
+            }
+            writers["results.mzTab"] = lambda path: export_mztab(
+                path,
+                ions,
+                inference,
+                plan,
+                first.layout.kit,
+                inputs["run"],
+                proteins,
+                psms.proteins,
+            )
+            writers["msstats_tmt.csv"] = lambda path: _export_msstats(path, ions, inference, plan)
 
         if folder:
             matrix = columns_of(first.matrix, ions.channels)
-            proteins = psms.proteins if psms else PROTEIN_SCHEMA.to_frame()
+            sequences = psms.proteins if psms else PROTEIN_SCHEMA.to_frame()
             store_results(
                 folder,
                 {
@@ -97,8 +129,9 @@ def run_isobaric(
                     "correction_matrix": pl.DataFrame({"observed": ions.channels}).hstack(matrix),
                 },
                 {
+                    **writers,
                     "ions.parquet": lambda path: write_ions(path, ions),
-                    "sequences.parquet": proteins.write_parquet,
+                    "sequences.parquet": sequences.write_parquet,
                 },
                 command="isobaric",
                 settings=settings,
@@ -107,6 +140,12 @@ def run_isobaric(
                 findings={"runs": {name: r.record() for name, r in zip(names, done, strict=True)}},
             )
     return Results(**tables, warnings=tuple(said.warnings), folder=folder)
+
+
+def _export_msstats(path: Path, ions: Ions, inference: Inference, design: Design) -> None:
+    psms = inference.psms.filter("peptide_accepted")
+    groups = inference.groups["protein_group"].gather(psms["group"])
+    write_msstats_tmt(path, ions.take(psms["row"].to_numpy()), groups, design)
 
 
 def _paths(files: PathName | Sequence[PathName] | None) -> list[Path]:
@@ -123,27 +162,29 @@ def _prepare(
     certificate = _certificate(inputs["correction"], kit, settings)
     if design and kit:
         fit_channels(design, kit)
-    psms = load_psms(inputs["ids"], names, settings.decoys) if inputs["ids"] else None
+    fasta = next(iter(inputs["fasta"]), None)
+    if fasta and not inputs["ids"]:
+        raise SettingsError("--fasta needs peptides to map. Give the search results with --ids.")
+    psms = load_psms(inputs["ids"], names, settings.decoys, fasta) if inputs["ids"] else None
 
-    def labels(rows: pl.DataFrame) -> tuple[str, ...]:
-        return tuple(rows["channel"].drop_nulls().unique(maintain_order=True))
-
-    tag_mass = isobaric_tag_mass(psms.psms["peptide"]) if psms else None
-    evidence = KitEvidence(kit, tag_mass, labels(design.rows) if design else ())
+    evidence = KitEvidence(kit, None if kit else _tag_mass(psms, design), design)
     by_run = psms.psms.partition_by("run", as_dict=True) if psms else {}
     score = psms.score if psms else Score("none", higher_is_better=True)
     run_inputs = [
-        RunInput(
-            path,
-            by_run.get((name,)),
-            score,
-            evidence,
-            certificate,
-            labels(design.used.filter(pl.col("run") == name)) if design else (),
-        )
+        RunInput(path, by_run.get((name,)), score, evidence, certificate)
         for name, path in zip(names, inputs["run"], strict=True)
     ]
     return design, psms, run_inputs
+
+
+def _tag_mass(psms: Identifications | None, design: Design | None) -> float | None:
+    searched = isobaric_tag_mass(psms.psms["peptide"]) if psms else None
+    if searched and design and design.tag_mass and abs(searched - design.tag_mass) > SAME_TAG:
+        raise InputError(
+            f"{design.source} states a tag of {design.tag_mass:.3f} Da, but the peptides "
+            f"carry one of {searched:.3f} Da. Correct the one that is wrong, or give --kit."
+        )
+    return searched or (design.tag_mass if design else None)
 
 
 def _run_names(runs: Sequence[Path]) -> list[str]:
@@ -200,18 +241,3 @@ def _quantify_runs(runs: Sequence[RunInput], settings: IsobaricSettings) -> list
                     f"apart.\n{error}"
                 ) from None
     return done
-
-
-def _tables(
-    ions: Ions, psms: Identifications | None, design: Design, settings: IsobaricSettings
-) -> dict[str, pl.DataFrame]:
-    if psms is None:
-        journal.warn(
-            "No search results were given, so there are no peptide or protein tables: psms.tsv "
-            "lists the reporters of every spectrum. Give them with --ids."
-        )
-        return {"psms": psm_table(ions, None)}
-    measured = replace(psms, psms=ions.measurements)
-    inference = infer_proteins(measured, settings.inference, settings.fdr, settings.fdr)
-    peptides, proteins = abundance_tables(ions, inference, design)
-    return {"proteins": proteins, "peptides": peptides, "psms": psm_table(ions, inference)}

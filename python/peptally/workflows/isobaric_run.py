@@ -36,7 +36,6 @@ class RunInput:
     score: Score
     evidence: KitEvidence
     certificate: Certificate | None
-    design_labels: tuple[str, ...]  # of the channels that hold a sample
 
 
 @dataclass(frozen=True)
@@ -70,7 +69,8 @@ def quantify_run(given: RunInput, settings: IsobaricSettings) -> RunResult:
 
     kit = layout.kit
     matrix = _impurity_matrix(kit, given.certificate, settings.correction)
-    in_design = {channel for label in given.design_labels for channel in kit.candidates(label)}
+    design = given.evidence.design
+    in_design = design.channels_in_use(kit, name) if design else set()
     unused = set(kit.channels) - in_design if in_design else set(layout.empty_channels)
     found = quantify_scans(
         run, psms["reporter"], layout, matrix, settings.extraction, frozenset(unused)

@@ -13,7 +13,7 @@ from peptally.io.idxml_details import Details, read_details
 from peptally.io.psms import read_psms
 from peptally.model.identifications import DecoyTag, Identifications
 from peptally.model.identified import Search
-from peptally.workflows.psm_files import _check_files, _name_decoys
+from peptally.workflows.psm_files import check_psm_files, name_decoys
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ def read_paired_psms(
     paths: Sequence[Path], runs: Sequence[str], tag: DecoyTag | None
 ) -> PairedPsms:
     files = [read_psms(path) for path in paths]
-    _check_files(paths, files)
+    check_psm_files(paths, files)
     details: list[Details] = []
     hits = queries = 0
     for position, (path, run, found) in enumerate(zip(paths, runs, files, strict=True)):
@@ -48,7 +48,7 @@ def read_paired_psms(
     proteins = pl.concat([found.proteins for found in files]).unique("accession", keep="first")
     tag = _decoy_tag(psms["proteins"].explode().drop_nulls().unique(), tag)
     return PairedPsms(
-        _name_decoys(Identifications(*mark_decoys(psms, proteins, tag), files[0].score, tag)),
+        name_decoys(Identifications(*mark_decoys(psms, proteins, tag), files[0].score, tag)),
         pl.concat([each.places for each in details]),
         pl.concat([each.protein_scores for each in details]),
         _joint_search([each.search for each in details]),

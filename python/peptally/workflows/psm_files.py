@@ -26,7 +26,7 @@ def load_psms(
     With `fasta`, the peptides' proteins are those of that database.
     """
     files = [read_psms(path) for path in paths]
-    _check_files(paths, files)
+    check_psm_files(paths, files)
     database = read_fasta(fasta) if fasta else None
     psms = pl.concat(
         found.psms.filter(rank=1).with_columns(file=i) for i, found in enumerate(files)
@@ -47,13 +47,13 @@ def load_psms(
     found = Identifications(psms, proteins, files[0].score, tag or tag_of_decoys(proteins))
     if database is not None:
         found = map_to_database(found, database, database_tag)
-    found = _name_decoys(found)
+    found = name_decoys(found)
     if found.decoy_tag and not decoys.tag:
         journal.note(f"Decoys have the {found.decoy_tag}.")
     return found
 
 
-def _check_files(paths: Sequence[Path], files: Sequence[Identifications]) -> None:
+def check_psm_files(paths: Sequence[Path], files: Sequence[Identifications]) -> None:
     for path, found in zip(paths, files, strict=True):
         if found.psms.is_empty():
             raise file_error(path, "it holds no PSMs. Check the search, or leave the run out.")
@@ -104,7 +104,7 @@ def _compete(tables: Sequence[pl.DataFrame], score: Score) -> pl.DataFrame:
     return psms.drop("apart")
 
 
-def _name_decoys(found: Identifications) -> Identifications:
+def name_decoys(found: Identifications) -> Identifications:
     """Give each decoy peptide without proteins one of its own, or the protein FDR would miss it."""
     nameless = pl.col("decoy") & (pl.col("proteins").list.len() == 0)
     tag = found.decoy_tag or DEFAULT_TAG
