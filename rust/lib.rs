@@ -1,10 +1,12 @@
 //! The hot loops of peptally: plain slices in, plain values out.
 
 pub mod decode;
+pub mod encode;
 pub mod inference;
 pub mod isobaric;
 pub mod sequence_search;
 pub mod signal;
+pub mod swath;
 
 #[cfg(feature = "python")]
 mod bindings;

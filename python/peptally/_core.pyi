@@ -4,7 +4,7 @@ from typing import Protocol, TypedDict, final, type_check_only
 import numpy as np
 from numpy.typing import NDArray
 
-from peptally.model.arrays import Floats, Ints
+from peptally.model.arrays import Floats, Floats32, Ints
 
 __version__: str
 
@@ -119,3 +119,75 @@ class ProteinNetwork:
 
         `settings` is a `BayesianSettings`.
         """
+
+# Chromatograms. Settings are passed as the JSON of their models.
+
+FlatTraces = tuple[Floats, Floats32, Ints]  # times, intensities, and the points of each trace
+Matrix = tuple[list[str], Floats]  # names of the columns, and the values row by row
+
+@type_check_only
+class TraceArrays(Protocol):
+    @property
+    def time(self) -> Floats: ...
+    @property
+    def intensity(self) -> Floats32: ...
+    @property
+    def offsets(self) -> Ints: ...
+
+@final
+class SpectrumMap:
+    """Spectra with sorted peaks, held in order of time. Empty ones are left out."""
+
+    def add(self, peaks: PeakArrays, chosen: Ints, times: Sequence[float]) -> None: ...
+    def times(self) -> Floats: ...
+    def extract(self, targets: Sequence[Sequence[float]], method: str) -> FlatTraces:
+        """A target is m/z, half width, and the earliest and latest time."""
+
+    def integrate(self, windows: Sequence[Sequence[float]]) -> tuple[Floats, Floats]:
+        """Intensity and mean m/z (or NaN) for each time, m/z and half width."""
+
+    def recalibrate(self, coefficients: Sequence[float]) -> None:
+        """Replace each m/z by a rising polynomial of it, given from the constant term up."""
+
+# DIA
+
+@type_check_only
+class AssayArrays(Protocol):
+    @property
+    def precursors(self) -> Floats:
+        """Flat rows of m/z, charge, library time, expected time, and the atoms of CHNOS or NaN."""
+
+    @property
+    def residues(self) -> Floats: ...
+    @property
+    def residue_offsets(self) -> Ints: ...
+    @property
+    def transitions(self) -> Floats:
+        """Flat rows of m/z, charge, library intensity, detecting and quantifying."""
+
+    @property
+    def transition_offsets(self) -> Ints: ...
+
+def analyse_window(
+    maps: tuple[SpectrumMap | None, SpectrumMap | None],
+    assays: AssayArrays,
+    to_library_rt: tuple[Floats, Floats],
+    extraction: str,
+    scoring: str,
+    batch: int,
+) -> list[Matrix]:
+    """`maps` are MS2 and MS1. Returns features, parts, shapes and profile points."""
+
+def analyse_traces(
+    fragments: TraceArrays,
+    isotopes: TraceArrays,
+    assays: AssayArrays,
+    to_library_rt: tuple[Floats, Floats],
+    scoring: str,
+) -> list[Matrix]: ...
+def extract_assays(
+    map: SpectrumMap, assays: AssayArrays, extraction: str, precursors: bool
+) -> tuple[Floats, FlatTraces]: ...
+def encode_traces(
+    time: Floats, intensity: Floats32, offsets: Ints, time_scale: float | None
+) -> tuple[list[str], list[str]]: ...

@@ -1,10 +1,13 @@
 //! The module `peptally._core`: conversion from and to Python, and nothing else.
 
+mod encode;
 mod inference;
 mod isobaric;
 mod mzml;
 mod sequence_search;
 mod signal;
+mod spectrum_map;
+mod swath;
 mod threads;
 mod xml_tables;
 
@@ -29,11 +32,14 @@ fn require(condition: bool, what: &str) -> PyResult<()> {
 fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("DecodeError", module.py().get_type::<DecodeError>())?;
+    encode::register(module)?;
     inference::register(module)?;
     isobaric::register(module)?;
     mzml::register(module)?;
     sequence_search::register(module)?;
     signal::register(module)?;
+    spectrum_map::register(module)?;
+    swath::register(module)?;
     threads::register(module)?;
     xml_tables::register(module)
 }

@@ -1,4 +1,17 @@
 //! Operations on peaks and traces that know nothing of the kind of experiment.
 
 pub mod centroid;
+pub mod columns;
+pub mod correlation;
+pub mod extraction;
+pub mod information;
+pub mod integration;
+pub mod isotopes;
+pub mod noise;
+pub mod peak_groups;
 pub mod peaks;
+pub mod picking;
+pub mod smoothing;
+pub mod spectrum_map;
+pub mod spline;
+pub mod trace;

@@ -1,0 +1,65 @@
+"""A library of assays, held as columns."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from peptally.model.arrays import Ints
+from peptally.model.spectra import offsets_of
+
+ASSAY_SCHEMA = pl.Schema(
+    {
+        "id": pl.String(),
+        "mz": pl.Float64(),
+        "charge": pl.Int32(),  # null if unknown
+        "rt": pl.Float64(),  # on the library's own scale
+        "mobility": pl.Float64(),
+        "peptide": pl.String(),  # ProForma; null for a small molecule
+        "sequence": pl.String(),
+        "proteins": pl.List(pl.String),  # in the file's order
+        "gene": pl.String(),
+        "group_label": pl.String(),
+        "compound": pl.String(),
+        "decoy": pl.Boolean(),
+    }
+)
+
+TRANSITION_SCHEMA = pl.Schema(
+    {
+        "assay": pl.UInt32(),  # row in the assays; ascending, and within one in the file's order
+        "id": pl.String(),
+        "mz": pl.Float64(),
+        "charge": pl.Int32(),  # null if unknown
+        "intensity": pl.Float64(),
+        "ion_type": pl.String(),
+        "ordinal": pl.Int32(),
+        "annotation": pl.String(),
+        "detecting": pl.Boolean(),
+        "identifying": pl.Boolean(),
+        "quantifying": pl.Boolean(),
+    }
+)
+
+
+@dataclass(frozen=True)
+class Library:
+    """Each assay is a precursor with at least one detecting transition."""
+
+    assays: pl.DataFrame
+    transitions: pl.DataFrame
+
+    @cached_property
+    def offsets(self) -> Ints:
+        """The transitions of assay `i` lie between `offsets[i]` and `offsets[i + 1]`."""
+        return offsets_of(np.bincount(self.transitions["assay"], minlength=self.assays.height))
+
+    def take(self, rows: Ints) -> Self:
+        """These assays, in this order."""
+        counts = np.diff(self.offsets)[rows]
+        shifts = np.repeat(self.offsets[rows] - offsets_of(counts)[:-1], counts)
+        owners = np.repeat(np.arange(len(rows), dtype=np.uint32), counts)
+        transitions = self.transitions[shifts + np.arange(len(shifts))]
+        return type(self)(self.assays[rows], transitions.with_columns(assay=owners))

@@ -1,0 +1,28 @@
+"""Scored peak groups of a library's assays."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from peptally.model.library import Library
+
+
+@dataclass(frozen=True)
+class PeakGroups:
+    """A value that was not computed is null.
+
+    `features`, by assay and then best first: `assay` (row in the library), `rt`, `left`, `right`,
+    `seed_apex`, `quality` (what they are ranked by), `intensity`, `peak_quality`, `outlier` (the
+    position of a part within the feature), and the scores under the names of OpenSWATH.
+
+    `parts`, a row per feature and trace, fragments first: `feature` (row), either `transition`
+    (row in the library) or `isotope`, `mz`, `area`, `height`, `apex`, `width_at_50`, `total_xic`,
+    `total_mi`, `log_sn`, `masserror_ppm`, and the shape metrics if they were asked for.
+
+    `profiles`, if asked for: `part` (row), `rt`, `intensity`.
+    """
+
+    library: Library
+    features: pl.DataFrame
+    parts: pl.DataFrame
+    profiles: pl.DataFrame

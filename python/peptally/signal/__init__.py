@@ -1,0 +1,1 @@
+"""Extraction and picking of chromatograms, for any kind of experiment."""

@@ -1,0 +1,1 @@
+"""Targeted analysis of DIA runs."""

@@ -1,0 +1,125 @@
+"""Extracting, picking and scoring the assays of one isolation window."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from peptally import _core
+from peptally.model.arrays import Floats, Ints
+from peptally.model.curves import TimeScales
+from peptally.model.library import Library
+from peptally.model.peak_groups import PeakGroups
+from peptally.model.residues import element_counts, residue_masses
+from peptally.model.spectra import offsets_of
+from peptally.model.traces import Traces
+from peptally.swath.settings import ExtractionSettings, ScoringSettings
+
+_POSITIONS = ("assay", "outlier", "feature", "transition", "isotope", "part")
+
+
+@dataclass(frozen=True)
+class _AssayArrays:
+    precursors: Floats
+    residues: Floats
+    residue_offsets: Ints
+    transitions: Floats
+    transition_offsets: Ints
+
+
+def analyse_window(
+    ms2: _core.SpectrumMap | None,
+    ms1: _core.SpectrumMap | None,
+    library: Library,
+    scales: TimeScales,
+    extraction: ExtractionSettings,
+    scoring: ScoringSettings,
+    batch_size: int = 0,
+) -> PeakGroups:
+    """The best peak groups of each assay. Without `ms2`, they are sought in MS1 alone.
+
+    `enable_ms1` turns on the MS1 correlation and spectrum scores, and without it there are none.
+    A thread holds the traces of at most `batch_size` assays, if that is not 0.
+    """
+    on = extraction.enable_ms1
+    switches = {"use_ms1_correlation": on, "use_ms1_fullscan": on}
+    switches["use_ms1_mi"] = on and scoring.scores.use_ms1_mi
+    scoring = scoring.model_copy(update={"scores": scoring.scores.model_copy(update=switches)})
+    found = _core.analyse_window(
+        (ms2, ms1),
+        _arrays(library, scales, scoring),
+        _curve(scales),
+        extraction.model_dump_json(),
+        scoring.model_dump_json(),
+        batch_size or library.assays.height,
+    )
+    return _peak_groups(library, found)
+
+
+def analyse_traces(
+    fragments: Traces,
+    isotopes: Traces,
+    library: Library,
+    scales: TimeScales,
+    scoring: ScoringSettings,
+) -> PeakGroups:
+    """The same from traces at hand: one per transition, and equally many per assay of MS1."""
+    arrays, settings = _arrays(library, scales, scoring), scoring.model_dump_json()
+    found = _core.analyse_traces(fragments, isotopes, arrays, _curve(scales), settings)
+    return _peak_groups(library, found)
+
+
+def extract_assays(
+    spectra: _core.SpectrumMap,
+    library: Library,
+    scales: TimeScales,
+    extraction: ExtractionSettings,
+    *,
+    precursors: bool = False,
+) -> tuple[Floats, Traces]:
+    """The m/z and trace of each transition or, for `precursors`, of each assay's MS1 isotopes."""
+    arrays = _arrays(library, scales, None)
+    mz, (time, intensity, points) = _core.extract_assays(
+        spectra, arrays, extraction.model_dump_json(), precursors
+    )
+    return mz, Traces(time, intensity, offsets_of(points))
+
+
+def _curve(scales: TimeScales) -> tuple[Floats, Floats]:
+    return np.ascontiguousarray(scales.to_library.knots), scales.to_library.pieces.ravel()
+
+
+def _arrays(library: Library, scales: TimeScales, scoring: ScoringSettings | None) -> _AssayArrays:
+    assays = library.assays
+    charge = pl.col("charge").abs().fill_null(1).clip(1)
+    formulas = np.full((assays.height, 5), np.nan)
+    if scoring and scoring.spectra.precursor_pattern == "sequence":
+        formulas = element_counts(assays["sequence"])
+    residues, residue_offsets = np.empty(0), np.zeros(assays.height + 1, dtype=np.int64)
+    if scoring and scoring.scores.use_dia_scores and scoring.scores.use_ionseries_scores:
+        residues, residue_offsets = residue_masses(assays["peptide"])
+    known = assays.select("mz", charge, "rt").cast(pl.Float64).to_numpy()
+    transitions = library.transitions.select(
+        "mz", charge, pl.col("intensity").clip(0), "detecting", "quantifying"
+    )
+    return _AssayArrays(
+        np.column_stack([known, scales.to_run(known[:, 2]), formulas]).ravel(),
+        residues,
+        residue_offsets,
+        transitions.cast(pl.Float64).to_numpy(order="c").ravel(),
+        library.offsets,
+    )
+
+
+def _peak_groups(library: Library, found: "list[_core.Matrix]") -> PeakGroups:
+    features, parts, shapes, profiles = map(_table, found)
+    if shapes.height:
+        parts = parts.hstack(shapes.drop("width_at_50"))
+    return PeakGroups(library, features, parts, profiles)
+
+
+def _table(matrix: "_core.Matrix") -> pl.DataFrame:
+    names, values = matrix
+    columns = np.ascontiguousarray(values.reshape(-1, len(names)).T)
+    table = pl.DataFrame(dict(zip(names, columns, strict=True)), nan_to_null=True)
+    return table.cast({name: pl.UInt32 for name in names if name in _POSITIONS})

@@ -1,0 +1,169 @@
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use rayon::prelude::*;
+use serde::de::DeserializeOwned;
+
+use super::require;
+use super::signal::{Floats, Ints, PeakArrays, positions};
+use super::threads::compute;
+use crate::signal::extraction::{Method, Target, Traces};
+use crate::signal::spectrum_map::{self, Integral};
+use crate::signal::trace::Trace;
+
+/// Settings arrive as the JSON of their Python model.
+pub fn settings<T: DeserializeOwned>(json: &str) -> PyResult<T> {
+    serde_json::from_str(json).map_err(|error| PyValueError::new_err(error.to_string()))
+}
+
+/// Any Python object with the flat arrays `time`, `intensity` and `offsets`.
+#[derive(FromPyObject)]
+pub struct TraceArrays<'py> {
+    time: PyReadonlyArray1<'py, f64>,
+    intensity: PyReadonlyArray1<'py, f32>,
+    offsets: PyReadonlyArray1<'py, i64>,
+}
+
+impl TraceArrays<'_> {
+    pub fn traces(&self) -> PyResult<Vec<Trace<'_>>> {
+        let (time, intensity) = (self.time.as_slice()?, self.intensity.as_slice()?);
+        let (time, intensity) = (
+            slices(time, &self.offsets)?,
+            slices(intensity, &self.offsets)?,
+        );
+        require(
+            time.iter().all(|time| time.is_sorted_by(|a, b| a < b)),
+            "times that rise",
+        )?;
+        Ok(time
+            .into_iter()
+            .zip(intensity)
+            .map(|(time, intensity)| Trace { time, intensity })
+            .collect())
+    }
+}
+
+/// The parts of `values` between successive offsets.
+pub fn slices<'a, T>(values: &'a [T], offsets: &PyReadonlyArray1<i64>) -> PyResult<Vec<&'a [T]>> {
+    let parts = offsets
+        .as_slice()?
+        .windows(2)
+        .map(|pair| values.get(pair[0] as usize..pair[1] as usize));
+    let parts: Option<Vec<_>> = parts.collect();
+    require(parts.is_some(), "offsets within the array")?;
+    Ok(parts.unwrap_or_default())
+}
+
+pub type FlatTraces<'py> = (Floats<'py>, Bound<'py, PyArray1<f32>>, Ints<'py>);
+
+/// Times, intensities, and the number of points of each trace.
+pub fn extract_flat<'py>(
+    py: Python<'py>,
+    map: &spectrum_map::SpectrumMap,
+    targets: &[Target],
+    method: Method,
+) -> FlatTraces<'py> {
+    let extract = |targets: &[Target]| {
+        let mut traces = Traces::default();
+        traces.extract(map, targets.iter().copied(), method);
+        (traces, targets.len())
+    };
+    let batches: Vec<_> = compute(py, || targets.par_chunks(2048).map(extract).collect());
+    let traces = || {
+        batches
+            .iter()
+            .flat_map(|(traces, count)| (0..*count).map(|i| traces.get(map, i)))
+    };
+    (
+        traces()
+            .map(|trace| trace.time)
+            .collect::<Vec<_>>()
+            .concat()
+            .into_pyarray(py),
+        traces()
+            .map(|trace| trace.intensity)
+            .collect::<Vec<_>>()
+            .concat()
+            .into_pyarray(py),
+        PyArray1::from_iter(py, traces().map(|trace| trace.time.len() as i64)),
+    )
+}
+
+#[pyclass]
+#[derive(Default)]
+pub struct SpectrumMap(pub spectrum_map::SpectrumMap);
+
+#[pymethods]
+impl SpectrumMap {
+    #[new]
+    fn new() -> Self {
+        Self::default()
+    }
+
+    fn add(
+        &mut self,
+        py: Python,
+        peaks: PeakArrays,
+        chosen: PyReadonlyArray1<i64>,
+        times: Vec<f64>,
+    ) -> PyResult<()> {
+        let spectra = peaks.spectra()?;
+        let chosen = positions(&chosen, spectra)?;
+        require(
+            times.len() == chosen.len() && times.iter().all(|t| t.is_finite()),
+            "a time per spectrum",
+        )?;
+        py.detach(|| {
+            for (&position, &time) in chosen.iter().zip(&times) {
+                self.0.insert(time, spectra.get(position as usize));
+            }
+        });
+        Ok(())
+    }
+
+    fn times<'py>(&self, py: Python<'py>) -> Floats<'py> {
+        PyArray1::from_slice(py, self.0.time())
+    }
+
+    fn extract<'py>(
+        &self,
+        py: Python<'py>,
+        targets: Vec<[f64; 4]>,
+        method: &str,
+    ) -> PyResult<FlatTraces<'py>> {
+        let target = |&[mz, half_width, earliest, latest]: &[f64; 4]| Target {
+            mz,
+            half_width,
+            earliest,
+            latest,
+        };
+        let targets: Vec<_> = targets.iter().map(target).collect();
+        Ok(extract_flat(py, &self.0, &targets, settings(method)?))
+    }
+
+    fn integrate<'py>(
+        &self,
+        py: Python<'py>,
+        windows: Vec<[f64; 3]>,
+    ) -> (Floats<'py>, Floats<'py>) {
+        let integrate = |&[time, mz, half_width]: &[f64; 3]| {
+            let found = Integral::of(
+                self.0.around(time, 0).map(|i| self.0.get(i)),
+                mz,
+                half_width,
+            );
+            (found.intensity, found.mean_mz().unwrap_or(f64::NAN))
+        };
+        let (intensity, mz): (Vec<_>, Vec<_>) = windows.iter().map(integrate).unzip();
+        (intensity.into_pyarray(py), mz.into_pyarray(py))
+    }
+
+    fn recalibrate(&mut self, py: Python, coefficients: Vec<f64>) {
+        let polynomial = |mz: f64| coefficients.iter().rev().fold(0.0, |sum, c| sum * mz + c);
+        py.detach(|| self.0.recalibrate(polynomial));
+    }
+}
+
+pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add_class::<SpectrumMap>()
+}

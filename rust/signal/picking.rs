@@ -1,0 +1,246 @@
+//! The peaks of one chromatogram.
+
+use serde::Deserialize;
+
+use super::noise::Noise;
+use super::smoothing::{Gauss, SavitzkyGolay};
+use super::spline::Spline;
+use super::trace::{Trace, nearest, sum};
+
+/// Widths of the windows, in seconds, over which noise is estimated for apices and for all else.
+const APEX_NOISE_WINDOW: f64 = 200.0;
+pub const NOISE_WINDOW: f64 = 1000.0;
+
+#[derive(Clone, Copy, Deserialize, PartialEq)]
+#[serde(rename_all = "snake_case")]
+pub enum BorderMethod {
+    /// Borders follow the smoothed trace.
+    Corrected,
+    /// Borders follow the raw trace.
+    Legacy,
+}
+
+#[derive(Clone, Copy, Deserialize, PartialEq)]
+#[serde(rename_all = "snake_case")]
+pub enum Precision {
+    Double,
+    /// Rounds a border's time, so that it may fall on either side of its own point.
+    Single,
+}
+
+#[derive(Clone, Deserialize)]
+pub struct Settings {
+    pub sgolay_frame_length: usize,
+    pub sgolay_polynomial_order: usize,
+    pub use_gauss: bool,
+    pub gauss_width: f64,
+    pub peak_width: f64,
+    pub signal_to_noise: f64,
+    pub apex_signal_to_noise: f64,
+    pub noise_min_points: usize,
+    pub remove_overlapping_peaks: bool,
+    pub method: BorderMethod,
+    pub border_precision: Precision,
+}
+
+#[derive(Clone, Copy)]
+pub struct Peak {
+    pub apex: f64,
+    pub height: f32,
+    pub left: f64,
+    pub right: f64,
+    /// The raw intensity from border to border.
+    pub abundance: f32,
+}
+
+/// A peak while its borders are being found, by the positions of its points.
+struct Outline {
+    apex: f64,
+    height: f32,
+    centre: usize,
+    left: usize,
+    right: usize,
+}
+
+enum Smoother {
+    SavitzkyGolay(SavitzkyGolay),
+    Gauss(Gauss),
+}
+
+/// Keeps its buffers from trace to trace.
+pub struct Picker {
+    settings: Settings,
+    smoother: Smoother,
+    noise: Noise,
+    spline: Spline,
+    outlines: Vec<Outline>,
+}
+
+impl Picker {
+    pub fn new(settings: &Settings) -> Self {
+        let (frame, order) = (
+            settings.sgolay_frame_length,
+            settings.sgolay_polynomial_order,
+        );
+        Self {
+            settings: settings.clone(),
+            smoother: match settings.use_gauss {
+                true => Smoother::Gauss(Gauss::new(settings.gauss_width)),
+                false => Smoother::SavitzkyGolay(SavitzkyGolay::new(frame, order)),
+            },
+            noise: Noise::default(),
+            spline: Spline::default(),
+            outlines: Vec::new(),
+        }
+    }
+
+    pub fn smooth(&self, trace: Trace, smoothed: &mut Vec<f32>) {
+        match &self.smoother {
+            Smoother::SavitzkyGolay(filter) => filter.smooth(trace.intensity, smoothed),
+            Smoother::Gauss(filter) => filter.smooth(trace, smoothed),
+        }
+    }
+
+    /// The peaks of a trace in order of time, given its `smoothed` intensities.
+    pub fn pick(&mut self, raw: Trace, smoothed: &[f32]) -> impl Iterator<Item = Peak> {
+        let smooth = Trace {
+            intensity: smoothed,
+            ..raw
+        };
+        self.noise.reset(smoothed, self.settings.noise_min_points);
+        self.find_apices(smooth);
+        if self.settings.method == BorderMethod::Legacy {
+            self.noise
+                .reset(raw.intensity, self.settings.noise_min_points);
+            self.find_borders(raw);
+        } else {
+            self.find_borders(smooth);
+        }
+        let single = self.settings.border_precision == Precision::Single;
+        let border = move |i: usize| {
+            if single {
+                f64::from(raw.time[i] as f32)
+            } else {
+                raw.time[i]
+            }
+        };
+        self.outlines.iter().map(move |outline| Peak {
+            apex: outline.apex,
+            height: outline.height,
+            left: border(outline.left),
+            right: border(outline.right),
+            abundance: raw
+                .intensity
+                .get(outline.left..=outline.right)
+                .map_or(0.0, sum) as f32,
+        })
+    }
+
+    fn find_apices(&mut self, smooth: Trace) {
+        let (y, threshold) = (smooth.intensity, self.settings.apex_signal_to_noise);
+        let mut strong = |i: usize| self.noise.reaches(smooth, i, APEX_NOISE_WINDOW, threshold);
+        self.outlines.clear();
+        let mut top = 2;
+        while top + 2 < y.len() {
+            let (before, after) = (y[top - 1], y[top + 1]);
+            let stands_out = (y[top] > before) & (y[top] > after) & (before > 0.0) & (after > 0.0);
+            if !(stands_out && (top - 1..=top + 1).all(&mut strong)) {
+                top += 1;
+                continue;
+            }
+            if y[top - 2] > before && y[top + 2] > after && strong(top - 2) && strong(top + 2) {
+                top += 2; // a ripple on a larger peak
+                continue;
+            }
+            let (first, _) = flank(y, top - 1, (0..top - 1).rev(), &mut strong);
+            let (last, visited) = flank(y, top + 1, top + 2..y.len(), &mut strong);
+            let support = Trace {
+                time: &smooth.time[first..=last],
+                intensity: &y[first..=last],
+            };
+            let (apex, height) = self.spline.summit(support, top - first);
+            let centre = top - 1 + nearest(&smooth.time[top - 1..=top + 1], apex);
+            let (height, left, right) = (height as f32, centre - 1, centre + 1);
+            self.outlines.push(Outline {
+                apex,
+                height,
+                centre,
+                left,
+                right,
+            });
+            top = visited + 1;
+        }
+    }
+
+    fn find_borders(&mut self, guide: Trace) {
+        let (y, settings) = (guide.intensity, &self.settings);
+        for outline in &mut self.outlines {
+            let apex = outline.apex;
+            let mut extends = |from: usize, to: usize| {
+                (y[to] < y[from] || (guide.time[to] - apex).abs() < settings.peak_width)
+                    && (settings.signal_to_noise <= 0.0
+                        || self
+                            .noise
+                            .reaches(guide, to, NOISE_WINDOW, settings.signal_to_noise))
+            };
+            outline.left = walk_left(outline.centre, &mut extends);
+            outline.right = walk_right(outline.centre, y.len(), &mut extends);
+        }
+        if !settings.remove_overlapping_peaks {
+            return;
+        }
+        for next in 1..self.outlines.len() {
+            if self.outlines[next - 1].right > self.outlines[next].left {
+                let descends = |from: usize, to: usize| y[to] < y[from];
+                let mut right = walk_right(self.outlines[next - 1].centre, y.len(), descends);
+                let mut left = walk_left(self.outlines[next].centre, descends);
+                if left < right {
+                    left = (left + right) / 2;
+                    right = (left + right) / 2;
+                }
+                (self.outlines[next - 1].right, self.outlines[next].left) = (right, left);
+            }
+        }
+    }
+}
+
+/// Follows a flank outwards while it does not rise, up to a zero or its second weak point. Returns
+/// the outermost point that supports the apex, and the last one looked at.
+fn flank(
+    y: &[f32],
+    mut outermost: usize,
+    outwards: impl Iterator<Item = usize>,
+    mut strong: impl FnMut(usize) -> bool,
+) -> (usize, usize) {
+    let mut seen_weak = false;
+    for point in outwards {
+        if y[point] > y[outermost] {
+            break;
+        }
+        if !strong(point) && std::mem::replace(&mut seen_weak, true) {
+            return (outermost, point);
+        }
+        outermost = point;
+        if y[point] == 0.0 {
+            break;
+        }
+    }
+    (outermost, outermost)
+}
+
+fn walk_left(centre: usize, mut extends: impl FnMut(usize, usize) -> bool) -> usize {
+    (1..centre)
+        .rev()
+        .find(|&at| !extends(at, at - 1))
+        .unwrap_or(0)
+}
+
+fn walk_right(
+    centre: usize,
+    points: usize,
+    mut extends: impl FnMut(usize, usize) -> bool,
+) -> usize {
+    (centre + 1..points - 1)
+        .find(|&at| !extends(at, at + 1))
+        .unwrap_or(points - 1)
+}

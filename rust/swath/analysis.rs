@@ -1,0 +1,89 @@
+//! All assays of one isolation window, across threads.
+
+use rayon::prelude::*;
+
+use super::assays::Assay;
+use super::features::Findings;
+use super::scoring::{Context, Scorer};
+use super::settings::Extraction;
+use crate::signal::extraction::Traces;
+use crate::signal::trace::Trace;
+
+/// Extracts, picks and scores at most `batch` assays at a time on each thread. Each assay is
+/// analysed for itself, so the findings of the batches only have to be put in a row.
+pub fn analyse_window(
+    context: Context,
+    extraction: &Extraction,
+    assays: &[Assay],
+    batch: usize,
+) -> Vec<Findings> {
+    let size = batch
+        .min(assays.len().div_ceil(4 * rayon::current_num_threads()))
+        .max(1);
+    let ms1 = context.ms1.filter(|_| extraction.enable_ms1);
+    let isotopes = if ms1.is_some() {
+        extraction.ms1_isotopes + 1
+    } else {
+        0
+    };
+    let buffers = || (Scorer::new(context), Traces::default(), Traces::default());
+    let batches = assays.par_chunks(size).enumerate();
+    let findings = batches.map_init(buffers, |(scorer, of_ms2, of_ms1), (position, batch)| {
+        if let Some(map) = context.ms2 {
+            of_ms2.extract(
+                map,
+                batch.iter().flat_map(|a| a.fragment_targets(extraction)),
+                extraction.method,
+            );
+        }
+        if let Some(map) = ms1 {
+            of_ms1.extract(
+                map,
+                batch.iter().flat_map(|a| a.precursor_targets(extraction)),
+                extraction.method,
+            );
+        }
+        let (mut findings, mut members) = (Findings::default(), Vec::new());
+        for (i, assay) in batch.iter().enumerate() {
+            let first = assay.first_transition - batch[0].first_transition;
+            let count = context.ms2.map_or(0, |_| assay.transitions.len());
+            let fragments =
+                (first..first + count).filter_map(|t| Some(of_ms2.get(context.ms2?, t)));
+            let precursors =
+                (i * isotopes..(i + 1) * isotopes).filter_map(|t| Some(of_ms1.get(ms1?, t)));
+            scorer.members(assay, fragments, precursors, &mut members);
+            scorer.analyse(position * size + i, assay, &members, count, &mut findings);
+        }
+        findings
+    });
+    findings.collect()
+}
+
+/// Picks and scores traces that were extracted elsewhere: one for each transition, and per assay
+/// an equal share of `isotopes`.
+pub fn analyse_traces(
+    context: Context,
+    assays: &[Assay],
+    fragments: &[Trace],
+    isotopes: &[Trace],
+) -> Vec<Findings> {
+    let share = isotopes.len() / assays.len().max(1);
+    let analyse = |scorer: &mut Scorer, (number, assay): (usize, &Assay)| {
+        let (mut findings, mut members) = (Findings::default(), Vec::new());
+        let own = &fragments[assay.first_transition..][..assay.transitions.len()];
+        let precursors = &isotopes[number * share..][..share];
+        scorer.members(
+            assay,
+            own.iter().copied(),
+            precursors.iter().copied(),
+            &mut members,
+        );
+        scorer.analyse(number, assay, &members, own.len(), &mut findings);
+        findings
+    };
+    assays
+        .par_iter()
+        .enumerate()
+        .map_init(|| Scorer::new(context), analyse)
+        .collect()
+}

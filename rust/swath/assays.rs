@@ -1,0 +1,85 @@
+//! Assays: precursors with the fragments that are expected of them.
+
+use crate::signal::extraction::Target;
+use crate::signal::isotopes::Formula;
+
+use super::settings::{Extraction, IsotopeSpacing};
+
+const CARBON_13_STEP: f64 = 1.003_354_837_8;
+
+#[derive(Clone, Copy)]
+pub struct Transition {
+    pub mz: f64,
+    pub charge: f64,
+    pub library_intensity: f64,
+    pub detecting: bool,
+    pub quantifying: bool,
+}
+
+#[derive(Clone, Copy)]
+pub struct Assay<'a> {
+    pub mz: f64,
+    pub charge: f64,
+    /// On the library's scale, and in seconds of this run.
+    pub library_rt: f64,
+    pub expected_rt: f64,
+    /// For the precursor's isotope pattern; averagine stands in where it is unknown.
+    pub formula: Option<Formula>,
+    /// Masses of the residues with their modifications; empty for a small molecule.
+    pub residues: &'a [f64],
+    pub transitions: &'a [Transition],
+    /// The position of its first transition among all that were given.
+    pub first_transition: usize,
+}
+
+impl Assay<'_> {
+    pub fn detecting(&self) -> impl Iterator<Item = &Transition> + Clone {
+        self.transitions
+            .iter()
+            .filter(|transition| transition.detecting)
+    }
+
+    pub fn isotope_mz(&self, isotope: usize, spacing: IsotopeSpacing) -> f64 {
+        let charge = if spacing == IsotopeSpacing::ByCharge {
+            self.charge
+        } else {
+            1.0
+        };
+        self.mz + isotope as f64 * CARBON_13_STEP / charge
+    }
+
+    pub fn fragment_targets(&self, settings: &Extraction) -> impl Iterator<Item = Target> {
+        let (unit, width) = (
+            settings.mz_extraction_window_unit,
+            settings.mz_extraction_window,
+        );
+        let target =
+            move |t: &Transition| self.target(t.mz, unit.half_width(width, t.mz), settings);
+        self.transitions.iter().map(target)
+    }
+
+    pub fn precursor_targets(&self, settings: &Extraction) -> impl Iterator<Item = Target> {
+        let (unit, width) = (
+            settings.mz_extraction_window_ms1_unit,
+            settings.mz_extraction_window_ms1,
+        );
+        let masses = (0..=settings.ms1_isotopes)
+            .map(|isotope| self.isotope_mz(isotope, settings.ms1_isotope_spacing));
+        masses.map(move |mz| self.target(mz, unit.half_width(width, mz), settings))
+    }
+
+    fn target(&self, mz: f64, half_width: f64, settings: &Extraction) -> Target {
+        let window = settings.rt_extraction_window;
+        let reach = if window < 0.0 {
+            f64::INFINITY
+        } else {
+            window / 2.0
+        };
+        Target {
+            mz,
+            half_width,
+            earliest: self.expected_rt - reach,
+            latest: self.expected_rt + reach,
+        }
+    }
+}
