@@ -16,6 +16,11 @@ from peptally.errors import (
 
 if TYPE_CHECKING:
     from peptally._core import __version__
+    from peptally.workflows.chromatograms import (
+        extract_chromatograms,
+        pick_peak_groups,
+        score_peak_groups,
+    )
     from peptally.workflows.isobaric import run_isobaric
     from peptally.workflows.results import Results
 
@@ -27,14 +32,20 @@ __all__ = [
     "Results",
     "SettingsError",
     "__version__",
+    "extract_chromatograms",
+    "pick_peak_groups",
     "run_isobaric",
+    "score_peak_groups",
 ]
 
 # Imported on first use, so that the command line starts quickly.
 _MODULES = {
     "__version__": "_core",
     "Results": "workflows.results",
+    "extract_chromatograms": "workflows.chromatograms",
+    "pick_peak_groups": "workflows.chromatograms",
     "run_isobaric": "workflows.isobaric",
+    "score_peak_groups": "workflows.chromatograms",
 }
 
 

@@ -183,8 +183,8 @@ impl Picker {
                             .noise
                             .reaches(guide, to, NOISE_WINDOW, settings.signal_to_noise))
             };
-            outline.left = walk_left(outline.centre, &mut extends);
-            outline.right = walk_right(outline.centre, y.len(), &mut extends);
+            outline.left = walk_left(outline.centre - 1, &mut extends);
+            outline.right = walk_right(outline.centre + 1, y.len(), &mut extends);
         }
         if !settings.remove_overlapping_peaks {
             return;
@@ -228,19 +228,15 @@ fn flank(
     (outermost, outermost)
 }
 
-fn walk_left(centre: usize, mut extends: impl FnMut(usize, usize) -> bool) -> usize {
-    (1..centre)
+fn walk_left(from: usize, mut extends: impl FnMut(usize, usize) -> bool) -> usize {
+    (1..=from)
         .rev()
         .find(|&at| !extends(at, at - 1))
         .unwrap_or(0)
 }
 
-fn walk_right(
-    centre: usize,
-    points: usize,
-    mut extends: impl FnMut(usize, usize) -> bool,
-) -> usize {
-    (centre + 1..points - 1)
+fn walk_right(from: usize, points: usize, mut extends: impl FnMut(usize, usize) -> bool) -> usize {
+    (from..points - 1)
         .find(|&at| !extends(at, at + 1))
         .unwrap_or(points - 1)
 }

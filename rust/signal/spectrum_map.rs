@@ -70,12 +70,14 @@ impl Integral {
     }
 }
 
+type OwnedPeaks = (Box<[f64]>, Box<[f32]>);
+
 /// Each spectrum has memory of its own, so that a growing map is never copied. Spectra without
 /// peaks are left out, as they give a chromatogram no point.
 #[derive(Default)]
 pub struct SpectrumMap {
     time: Vec<f64>,
-    spectra: Vec<(Box<[f64]>, Box<[f32]>)>,
+    spectra: Vec<OwnedPeaks>,
 }
 
 impl SpectrumMap {
