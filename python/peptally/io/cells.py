@@ -5,13 +5,14 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 
 import polars as pl
 
 from peptally.errors import file_error
-from peptally.io.files import open_input
+from peptally.io.files import open_input, report_progress
 
 if TYPE_CHECKING:
     from fastexcel import ExcelReader
@@ -20,6 +21,7 @@ DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas"}
 SPREADSHEET_ERRORS = ("#N/A", "#NV", "#NUM!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NULL!")
 PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff"
 
+_LINES_IN_A_CELL = 1000
 _WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # A cell such as `#3` or `#N/A` is a value. Anything else that starts with `#` opens a comment.
 HASH_VALUE = "|".join([r"#\d+", *map(re.escape, SPREADSHEET_ERRORS)])
@@ -41,11 +43,40 @@ def load(path: Path) -> bytes | dict[str, pl.DataFrame]:
         data = stream.read()
     if data.startswith(_WORKBOOK_MAGIC):
         return _sheets(path, data)
+    text = _plain_text(path, data)
+    if not text or text.isspace():
+        raise file_error(path, "the file is empty.")
+    return text
+
+
+def load_pieces(path: Path, size: int) -> Iterator[bytes]:
+    """A text file as `load` gives it, in pieces of about `size` bytes that end with a row."""
+    with open_input(path) as stream:
+        while piece := stream.read(size) + stream.readline():
+            if b'"' in piece and piece.count(b'"') % 2:
+                piece += _rest_of_quoted_cell(stream)
+            report_progress(path, stream)
+            yield _plain_text(path, piece)
+
+
+def is_narrow_text(head: bytes) -> bool:
+    """Whether a file that starts so can be cut at its line feeds."""
+    return bool(head.strip()) and not head.startswith(_WORKBOOK_MAGIC) and not _wide_encoding(head)
+
+
+def _rest_of_quoted_cell(stream: BinaryIO) -> bytes:
+    lines = []
+    for line in islice(stream, _LINES_IN_A_CELL):
+        lines.append(line)
+        if line.count(b'"') % 2:
+            break
+    return b"".join(lines)
+
+
+def _plain_text(path: Path, data: bytes) -> bytes:
     text = _as_utf8(path, data)
     if b"\r" in text:
         text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    if not text or text.isspace():
-        raise file_error(path, "the file is empty.")
     return text
 
 

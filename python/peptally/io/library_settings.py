@@ -9,8 +9,8 @@ class LibrarySettings(Settings):
     """How an assay library is read."""
 
     retention_time_interpretation: Literal["iRT", "seconds", "minutes"] = "iRT"
-    """The scale of the times in a TSV or PQP library. Minutes are turned into seconds, the others
-    are left as they are. TraML states its own units."""
+    """The scale of the times in a TSV library. Minutes are turned into seconds, the others are
+    left as they are. TraML states its own units, and the times of a PQP are never converted."""
 
     override_group_label_check: bool = False
     """Let different sequences share a peptide group label. Otherwise an assay whose sequence is

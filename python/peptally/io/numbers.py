@@ -1,5 +1,6 @@
 """Numbers as people and spreadsheets write them."""
 
+from itertools import product
 from typing import Literal
 
 import polars as pl
@@ -9,10 +10,16 @@ from peptally.io.cells import SPREADSHEET_ERRORS
 Mark = Literal[".", ","]
 
 MISSING_MARKERS = ("NA", "N/A", "N.A.", "NAN", "NULL", "NONE", "-", "--", "–", "—", ".")
+# Looking these up is much faster than changing the case of every cell.
+_MISSING_IN_ANY_CASE = [
+    "".join(spelling)
+    for marker in (*MISSING_MARKERS, *SPREADSHEET_ERRORS)
+    for spelling in product(*(dict.fromkeys((letter, letter.lower())) for letter in marker))
+]
 
 
 def is_missing(text: pl.Expr) -> pl.Expr:
-    return text.is_null() | text.str.to_uppercase().is_in([*MISSING_MARKERS, *SPREADSHEET_ERRORS])
+    return text.is_null() | text.is_in(_MISSING_IN_ANY_CASE)
 
 
 def decimal_marks(text: pl.Series) -> set[Mark]:

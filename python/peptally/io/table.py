@@ -5,29 +5,33 @@ Every cell is read as text. What is a number, and what is missing, is decided pe
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from io import BytesIO
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
 from peptally import journal
-from peptally.errors import did_you_mean, file_error
+from peptally.errors import InputError, did_you_mean, file_error
 from peptally.io.cells import (
     DELIMITERS,
     HASH_VALUE,
     PADDING,
     SPREADSHEET_ERRORS,
     Row,
+    is_narrow_text,
     load,
+    load_pieces,
     sheet_rows,
     split_line,
     split_records,
 )
+from peptally.io.files import read_head
 from peptally.io.numbers import Mark, decimal_marks, is_missing, parse_numbers
 
 Synonyms = Mapping[str, Sequence[str]]
@@ -35,6 +39,7 @@ Synonyms = Mapping[str, Sequence[str]]
 _HEADER_WITHIN = 200  # lines
 _SAMPLED_ROWS = 1000
 _CELLS_NAMED = 5
+_PIECE_BYTES = 1 << 24
 _LINE = "\0line"  # no header can hold a NUL
 
 
@@ -77,9 +82,9 @@ class Table:
         text = self.cells[column]
         values = text.cast(pl.Float64, strict=False)
         clean = values.null_count() == text.null_count() and values.is_finite().all()
-        marks = self._decimal_marks
-        if clean and marks != {","}:
+        if clean and (not self._has_commas or self._decimal_marks != {","}):
             return values
+        marks = self._decimal_marks
         if not marks and self.delimiter == ";" and text.str.contains(",").any():
             marks = {","}  # semicolons are what spreadsheets write where the comma is taken
         parsed = parse_numbers(text, marks)
@@ -103,9 +108,16 @@ class Table:
         return text.select(pl.when(~missing).then(pl.col("text")).alias(column)).to_series()
 
     @cached_property
+    def _sample(self) -> pl.Series:
+        return pl.concat([column.alias("") for column in self.cells.head(_SAMPLED_ROWS)])
+
+    @cached_property
+    def _has_commas(self) -> bool:
+        return bool(self._sample.str.contains(",", literal=True).any())
+
+    @cached_property
     def _decimal_marks(self) -> set[Mark]:
-        sample = pl.concat([column.alias("") for column in self.cells.head(_SAMPLED_ROWS)])
-        return decimal_marks(sample)
+        return decimal_marks(self._sample)
 
 
 class _Header(NamedTuple):
@@ -123,13 +135,41 @@ def read_table(path: Path, columns: Synonyms) -> Table:
     content = load(path)
     if isinstance(content, bytes):
         header = _text_header(content, columns)
-        body = _text_body(path, content, header)
+        body = _text_body(path, _below(content, header.row), header, header.row.line)
     else:
         header, body = _sheet_body(path, content, columns)
+    table = _table(path, header, body, columns)
+    if table.cells.is_empty():
+        raise _no_rows(path, header.row)
+    return table
+
+
+def read_table_pieces(path: Path, columns: Synonyms) -> Iterator[Table]:
+    """The rows of `read_table`, some at a time, for tables too large to hold as text."""
+    if not is_narrow_text(read_head(path)):
+        yield read_table(path, columns)
+        return
+    pieces = load_pieces(path, _PIECE_BYTES)
+    first = next(pieces) or b"\n"
+    header = _text_header(first, columns)
+    lines_above, any_rows = header.row.line, False
+    for text in chain([_below(first, header.row)], pieces):
+        table = _table(path, header, _text_body(path, text, header, lines_above), columns)
+        lines_above += _count_lines(text)
+        if table.cells.height:
+            any_rows = True
+            yield table
+    if not any_rows:
+        raise _no_rows(path, header.row)
+
+
+def _no_rows(path: Path, header: Row) -> InputError:
+    return file_error(path, f"there are no rows below the header in line {header.line}.")
+
+
+def _table(path: Path, header: _Header, body: pl.DataFrame, columns: Synonyms) -> Table:
     body = _data_rows(path, body, header.row.cells)
     names = _column_names(path, header.row, body, columns)
-    if body.is_empty():
-        raise file_error(path, f"there are no rows below the header in line {header.row.line}.")
     return Table(
         path,
         body.select(pl.nth(index).alias(name) for index, name in names.items()),
@@ -170,9 +210,20 @@ def _text_header(text: bytes, columns: Synonyms) -> _Header:
     return _best_header(rows, columns)
 
 
-def _text_body(path: Path, text: bytes, header: _Header) -> pl.DataFrame:
+def _below(text: bytes, header: Row) -> bytes:
+    return b"".join(text.split(b"\n", header.line)[header.line :])
+
+
+def _count_lines(text: bytes) -> int:
+    # Several times faster than `bytes.count`.
+    feeds = np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n"))
+    return int(feeds) + (not text.endswith(b"\n") and bool(text))
+
+
+def _text_body(path: Path, body: bytes, header: _Header, lines_above: int) -> pl.DataFrame:
+    """The cells without padding, and each row's line."""
     delimiter = header.delimiter or "\t"
-    body = b"".join(text.split(b"\n", header.row.line)[header.row.line :])
+    above = Row(lines_above, header.row.cells)
     if b"#" in body:
         # Quotes and surplus delimiters in a comment must not reach the parser.
         comment = rf'(?m)^ *(?!(?:{HASH_VALUE}) *(?:{delimiter}|$))(#[^"\n{delimiter}]*)(.*)'
@@ -183,8 +234,21 @@ def _text_body(path: Path, text: bytes, header: _Header) -> pl.DataFrame:
             return match[0].replace(b'"', b"") if like_a_row else b""
 
         body = re.sub(comment.encode(), defused, body)
-    regular = _regular_body(body, delimiter, header.row)
-    return _irregular_body(path, body, delimiter, header.row) if regular is None else regular
+    regular = _regular_body(body, delimiter, above)
+    if regular is None:
+        return _unpadded(_irregular_body(path, body, delimiter, above))
+    return _unpadded(regular) if _may_be_padded(body, delimiter) else regular
+
+
+def _may_be_padded(body: bytes, delimiter: str) -> bool:
+    if b'"' in body or not body.isascii() or (delimiter != "\t" and b"\t" in body):
+        return True
+    if b" " not in body:
+        return False
+    letters = np.frombuffer(body, np.uint8)
+    spaces = np.flatnonzero(letters == ord(" "))
+    beside = letters.take(np.concatenate([spaces - 1, spaces + 1]), mode="clip")
+    return bool(np.isin(beside, list(f"{delimiter}\n ".encode())).any())
 
 
 def _schema(width: int) -> dict[str, type[pl.String]]:
@@ -201,7 +265,7 @@ def _regular_body(body: bytes, delimiter: str, header: Row) -> pl.DataFrame | No
         )
     except pl.exceptions.PolarsError:
         return None
-    if frame.height != body.count(b"\n") + (not body.endswith(b"\n")):
+    if frame.height != _count_lines(body):
         return None
     return _numbered(frame, header)
 
@@ -236,7 +300,7 @@ def _sheet_body(
         )
     body = sheets[name].slice(header.row.line).cast(pl.String)
     body.columns = list(_schema(body.width))
-    return header, _numbered(body, header.row)
+    return header, _unpadded(_numbered(body, header.row))
 
 
 def _numbered(body: pl.DataFrame, header: Row) -> pl.DataFrame:
@@ -246,13 +310,15 @@ def _numbered(body: pl.DataFrame, header: Row) -> pl.DataFrame:
 
 
 def _data_rows(path: Path, body: pl.DataFrame, headers: list[str]) -> pl.DataFrame:
-    """Without padding, empty rows, comments, and the headers of tables that were joined."""
+    """Without empty rows, comments, and the headers of tables that were joined."""
     cells = pl.exclude(_LINE)
-    body = body.with_columns(_unpadded(column) for column in body.select(cells))
     first = pl.nth(0)
     comment = (first.str.starts_with("#") & ~first.str.contains(f"^(?:{HASH_VALUE})$")).fill_null(
         False
     )
+    doubtful = first.is_null() | comment | (first == headers[0])
+    if not body.select(doubtful.any()).item():
+        return body
     filled = pl.sum_horizontal(cells.is_not_null())
     if hidden := body.filter(comment & (filled > 1))[_LINE].to_list():
         journal.note(
@@ -265,9 +331,11 @@ def _data_rows(path: Path, body: pl.DataFrame, headers: list[str]) -> pl.DataFra
     return body.filter((filled > 0) & ~comment & ~repeated)
 
 
-def _unpadded(column: pl.Series) -> pl.Series:
-    text = column.str.strip_chars(PADDING)
-    return text.replace("", None) if text.str.len_bytes().min() == 0 else text
+def _unpadded(body: pl.DataFrame) -> pl.DataFrame:
+    stripped = body.select(pl.exclude(_LINE).str.strip_chars(PADDING))
+    return body.with_columns(
+        text.replace("", None) if text.str.len_bytes().min() == 0 else text for text in stripped
+    )
 
 
 def _column_names(path: Path, header: Row, body: pl.DataFrame, columns: Synonyms) -> dict[int, str]:

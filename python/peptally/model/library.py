@@ -22,7 +22,10 @@ ASSAY_SCHEMA = pl.Schema(
         "proteins": pl.List(pl.String),  # in the file's order
         "gene": pl.String(),
         "group_label": pl.String(),
-        "compound": pl.String(),
+        "compound": pl.String(),  # this and the next three are null for a peptide
+        "formula": pl.String(),
+        "smiles": pl.String(),
+        "adducts": pl.String(),
         "decoy": pl.Boolean(),
     }
 )

@@ -1,5 +1,7 @@
 """What the residues of whole columns of peptides weigh, hold and are written as."""
 
+from collections.abc import Callable
+
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
@@ -85,17 +87,25 @@ def missed_cleavages(sequences: pl.Series) -> pl.Series:
 
 def unimod_notation(peptides: pl.Series) -> pl.Series:
     """Canonical ProForma as OpenSWATH writes it: `.(UniMod:1)PEPM(UniMod:35)K`."""
+    return _respelled(peptides, lambda peptidoform: peptidoform.unimod)
+
+
+def openms_notation(peptides: pl.Series) -> pl.Series:
+    """Canonical ProForma as OpenMS writes it: `.(Acetyl)PEPM(Oxidation)K`."""
+    return _respelled(peptides, lambda peptidoform: peptidoform.openms)
+
+
+def _respelled(peptides: pl.Series, write: Callable[[Peptidoform], str]) -> pl.Series:
+    def respell(site: str) -> str:
+        bare = site.strip("-")
+        return "." * (bare != site) + write(Peptidoform.from_proforma(f"X{bare}"))[1:]
+
     text = peptides.cast(pl.String)
     sites = text.str.extract_all(f"{_SITE}-|-?{_SITE}").explode().drop_nulls().unique().to_list()
     if not sites:
         return text
     sites.sort(key=len, reverse=True)
-    return text.str.replace_many(sites, [_unimod_site(site) for site in sites], leftmost=True)
-
-
-def _unimod_site(site: str) -> str:
-    bare = site.strip("-")
-    return "." * (bare != site) + Peptidoform.from_proforma(f"X{bare}").unimod[1:]
+    return text.str.replace_many(sites, [respell(site) for site in sites], leftmost=True)
 
 
 def _letters(text: pl.Series) -> tuple[NDArray[np.uint8], Ints]:
