@@ -1,0 +1,76 @@
+"""The windows file: the lower and upper m/z of a window on each line.
+
+Its header is optional and its cells may be parted by spaces, so it is no case for `io.table`.
+"""
+
+import re
+from pathlib import Path
+
+import polars as pl
+
+from peptally.errors import file_error
+from peptally.io.cells import PADDING, Row, load, sheet_rows, split_line
+from peptally.io.numbers import decimal_marks, parse_numbers
+
+_NUMBER_LIKE = re.compile(r"[+-]?[.,]?\d[\d.,eE+\-\s'’]*")
+_LOWER = re.compile(r"(?i)low|start|min|from|begin")
+_UPPER = re.compile(r"(?i)upp|high|end|max|stop|\bto\b")
+
+
+def read_swath_windows(path: Path) -> pl.DataFrame:
+    """`lower`, `upper` and `line`. They are the first two columns, unless a header names others."""
+    rows = [row for row in _rows(path) if any(row.cells) and not row.is_comment]
+    start = next((i for i, row in enumerate(rows) if _holds_limits(row)), None)
+    if start is None:
+        raise file_error(path, "it lists no windows. Give the lower and upper m/z on each line.")
+    header = rows[start - 1].cells if start else []
+    body = [row for row in rows[start:] if row.cells != header]
+    # A mistyped first line must not pass for a header.
+    if any(map(_NUMBER_LIKE.fullmatch, header[:2])):
+        header, body = [], rows[start - 1 :]
+    texts = [
+        pl.Series([row.cells[i] if i < len(row.cells) else None for row in body], dtype=pl.String)
+        for i in _columns(header, body[0].cells)
+    ]
+    marks = decimal_marks(pl.concat(texts))
+    lower, upper = (parse_numbers(text, marks)["value"] for text in texts)
+    if problems := [
+        f"line {row.line}: '{' '.join(row.cells).strip()[:80]}' is not a lower m/z and a higher "
+        "one. Write two plain numbers."
+        for row, low, high in zip(body, lower, upper, strict=True)
+        if low is None or high is None or not 0 <= low < high
+    ]:
+        raise file_error(path, problems)
+    return pl.DataFrame({"lower": lower, "upper": upper, "line": [row.line for row in body]})
+
+
+def _rows(path: Path) -> list[Row]:
+    content = load(path)
+    if not isinstance(content, bytes):
+        sheets = [sheet_rows(sheet) for sheet in content.values()]
+        return max(sheets, key=lambda rows: sum(map(_holds_limits, rows)), default=[])
+    lines = content.decode().split("\n")
+    readings = [
+        [Row(number, _cells(line, delimiter)) for number, line in enumerate(lines, 1)]
+        for delimiter in "\t;| ,"
+    ]
+    return max(readings, key=lambda rows: sum(map(_holds_limits, rows)))
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if delimiter != " ":
+        return split_line(line, delimiter)
+    return [cell.strip(PADDING + '",;') for cell in line.split()]
+
+
+def _holds_limits(row: Row) -> bool:
+    return sum(bool(_NUMBER_LIKE.fullmatch(cell)) for cell in row.cells) >= 2
+
+
+def _columns(header: list[str], first: list[str]) -> tuple[int, int]:
+    lower = [i for i, name in enumerate(header) if _LOWER.search(name)]
+    upper = [i for i, name in enumerate(header) if _UPPER.search(name)]
+    if len(lower) == len(upper) == 1 and lower != upper and len(header) == len(first):
+        return lower[0], upper[0]
+    margin = next(i for i, cell in enumerate(first) if cell)
+    return margin, margin + 1

@@ -1,0 +1,173 @@
+"""A DIA run in memory, and how its spectra are sorted into windows."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from peptally import _core, journal
+from peptally.errors import InputError
+from peptally.model.arrays import Floats, Ints, Mask
+from peptally.model.spectra import Peaks, Spectra
+
+WINDOW_SCHEMA = pl.Schema(dict.fromkeys(("lower", "upper", "centre"), pl.Float64))
+
+_SAME_CENTRE = 1e-6
+_SAME_IN_SPLIT_FILE = 0.1
+_OFF_TARGET = 0.1
+
+
+class UnusableSpectraError(InputError):
+    """Its message speaks of the spectra alone: the caller knows the file."""
+
+
+@dataclass(frozen=True)
+class SwathRun:
+    """`maps` has the fragment spectra of each row of `windows`. A run of MS1 alone has none."""
+
+    windows: pl.DataFrame
+    maps: list[_core.SpectrumMap]
+    ms1: _core.SpectrumMap | None
+    ms1_profile: bool | None = None  # None if the file does not say
+
+    def recalibrate(self, coefficients: Floats) -> None:
+        for spectra in [*self.maps, *([] if self.ms1 is None else [self.ms1])]:
+            spectra.recalibrate(coefficients.tolist())
+
+
+class _Isolation(NamedTuple):
+    centre: float
+    lower_offset: float
+    upper_offset: float
+
+
+def collect_run(batches: Iterable[Spectra], *, split: bool = False) -> SwathRun:
+    """Sort spectra into maps, with their points as stored. A `split` file must make one map."""
+    collector = _Collector(split)
+    for batch in batches:
+        collector.add(batch)
+    return collector.finish()
+
+
+class _Collector:
+    def __init__(self, split: bool) -> None:
+        self.split = split
+        self.isolations: list[_Isolation] = []
+        self.maps: list[_core.SpectrumMap] = []
+        self.window_by_centre: dict[float, int] = {}
+        self.ms1 = _core.SpectrumMap()
+        self.ms1_profile: set[bool | None] = set()
+        self.levels: set[int] = set()
+        self.voltages: set[float] = set()
+
+    def add(self, batch: Spectra) -> None:
+        scans, peaks = batch.scans, batch.peaks.sorted()
+        level, times = scans["level"].to_numpy(), scans["rt"].to_numpy()
+        self.levels.update(np.unique(level).tolist())
+        self.voltages.update(scans["faims"].drop_nulls().to_list())
+        timeless = ~np.isfinite(times) & (np.diff(peaks.offsets) > 0)
+        _refuse(batch, timeless & (level <= 2), "has no scan time. Convert the file again")
+        if len(surveys := np.flatnonzero((level == 1) & np.isfinite(times))):
+            _add(self.ms1, peaks, surveys, times)
+            self.ms1_profile.update(scans["profile"].gather(surveys).to_list())
+        if len(fragments := np.flatnonzero((level == 2) & np.isfinite(times))):
+            windows = self._windows_of(batch, fragments)
+            for window in np.unique(windows):
+                _add(self.maps[window], peaks, fragments[windows == window], times)
+
+    def _windows_of(self, batch: Spectra, rows: Ints) -> Ints:
+        isolations = _isolations(batch, rows)
+        if self.split:
+            if not self.isolations:
+                self._open(_Isolation(*isolations[0].tolist()))
+            other = np.abs(isolations - self.isolations[0]).max(axis=1) > _SAME_IN_SPLIT_FILE
+            problem = (
+                "has another isolation window than the file's first. Each of several input "
+                "files, or with split_file_input, must hold one window of one run"
+            )
+            _refuse(batch, other, problem, rows)
+            return np.zeros(len(rows), dtype=np.int64)
+        _, first, kind = np.unique(isolations[:, 0], return_index=True, return_inverse=True)
+        windows = np.empty(len(first), dtype=np.int64)
+        for position in np.argsort(first):
+            windows[position] = self._window(_Isolation(*isolations[first[position]].tolist()))
+        return windows[kind]
+
+    def _window(self, isolation: _Isolation) -> int:
+        # Centres are filed in bins as wide as the tolerance: a DDA run has one per spectrum.
+        own = isolation.centre // _SAME_CENTRE
+        near = (self.window_by_centre.get(own + step) for step in (-1, 0, 1))
+        for window in sorted(window for window in near if window is not None):
+            if abs(self.isolations[window].centre - isolation.centre) < _SAME_CENTRE:
+                return window
+        self.window_by_centre[own] = len(self.maps)
+        self._open(isolation)
+        return len(self.maps) - 1
+
+    def _open(self, isolation: _Isolation) -> None:
+        self.isolations.append(isolation)
+        self.maps.append(_core.SpectrumMap())
+
+    def finish(self) -> SwathRun:
+        if not self.levels & {1, 2}:
+            raise UnusableSpectraError(
+                "there are no MS1 or MS2 spectra in it. Check the conversion."
+            )
+        if self.split and self.levels >= {1, 2}:
+            raise UnusableSpectraError(
+                "it holds both MS1 and MS2 spectra, but each of several input files, or with "
+                "split_file_input, must hold one window or the MS1 spectra. Give one run at a time."
+            )
+        if max(self.levels) > 2:
+            journal.warn("Spectra beyond MS2 are left out.")
+        if len(self.voltages) > 1:
+            journal.warn(
+                f"The run switches between {len(self.voltages)} FAIMS voltages, whose spectra are "
+                "not told apart and make jagged chromatograms. Split it by voltage first."
+            )
+        limits = [
+            (centre - below, centre + above, centre) for centre, below, above in self.isolations
+        ]
+        return SwathRun(
+            pl.DataFrame(limits, schema=WINDOW_SCHEMA, orient="row"),
+            self.maps,
+            self.ms1 if len(self.ms1.times()) else None,
+            next(iter(self.ms1_profile)) if len(self.ms1_profile) == 1 else None,
+        )
+
+
+def _add(spectra: _core.SpectrumMap, peaks: Peaks, rows: Ints, times: Floats) -> None:
+    spectra.add(peaks, rows, times[rows].tolist())
+
+
+def _isolations(batch: Spectra, rows: Ints) -> Floats:
+    """Centre, lower and upper offset of the first precursor of each of these scans."""
+    owners, wanted = batch.precursors["index"].to_numpy(), batch.scans["index"].to_numpy()[rows]
+    first = np.searchsorted(owners, wanted)
+    counts = np.searchsorted(owners, wanted, side="right") - first
+    problem = "has no precursor m/z, so its window is unknown. Convert the file again"
+    _refuse(batch, counts == 0, problem, rows)
+    centre, target, below, above = (
+        batch.precursors[name].to_numpy()[first]
+        for name in ("mz", "target", "lower_offset", "upper_offset")
+    )
+    _refuse(batch, ~(centre > 0), problem, rows)
+    if (counts > 1).any():
+        journal.warn(
+            "Some spectra isolate several windows at once, and count for the first alone. "
+            "Demultiplex the run when converting it."
+        )
+    if (np.abs(centre - target) > _OFF_TARGET).any():
+        journal.warn(
+            "Windows are centred on the selected ion, which in this run is not the isolation "
+            "target. If that misplaces them, give their limits as swath_windows_file, with force."
+        )
+    return np.column_stack([centre, np.nan_to_num(below), np.nan_to_num(above)])
+
+
+def _refuse(batch: Spectra, faulty: Mask, problem: str, rows: Ints | None = None) -> None:
+    if faulty.any():
+        row = int(faulty.argmax() if rows is None else rows[faulty.argmax()])
+        raise UnusableSpectraError(f"the spectrum '{batch.scans['id'][row]}' {problem}.")

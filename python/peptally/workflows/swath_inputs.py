@@ -1,0 +1,123 @@
+"""A DIA run from its files, with its windows checked."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from peptally import journal
+from peptally.errors import SettingsError, file_error
+from peptally.io.spectra import read_spectra
+from peptally.io.swath_windows import read_swath_windows
+from peptally.swath.calibration_settings import WindowSettings
+from peptally.swath.run import SwathRun, UnusableSpectraError, collect_run
+from peptally.swath.windows import gaps_and_overlaps, limits_outside, sorted_by_upper_limit
+
+_FINDINGS_SHOWN = 5
+
+
+def load_run(
+    paths: Sequence[Path],
+    split: bool,
+    windows_file: Path | None,
+    settings: WindowSettings,
+    force: bool,
+    with_ms1: bool,
+) -> SwathRun:
+    """One run, from one file or from a file per window. Several `paths` imply `split`."""
+    if not paths:
+        raise SettingsError("No spectra were given. Name an mzML or mzXML file.")
+    limits = read_swath_windows(windows_file) if windows_file else None
+    split = split or len(paths) > 1
+    run = _joined(paths, [_read(path, split, with_ms1, force) for path in paths])
+    if not run.maps and run.ms1 is None:
+        advice = "" if with_ms1 else " To analyse MS1 alone, set enable_ms1 and use_precursors."
+        raise file_error(paths[0], f"there are no MS2 spectra in it.{advice}")
+    if windows_file and limits is not None:
+        run = sorted_by_upper_limit(run) if settings.sort_swath_maps else run
+        run = _with_limits(run, windows_file, limits, force)
+    _check_windows(run.windows, windows_file or paths[0], settings, force)
+    surveys = "" if run.ms1 is None else f" and {len(run.ms1.times())} MS1 spectra"
+    fragments = sum(len(spectra.times()) for spectra in run.maps)
+    journal.note(f"{paths[0].name}: {fragments} MS2 spectra in {len(run.maps)} windows{surveys}.")
+    return run
+
+
+def _read(path: Path, split: bool, with_ms1: bool, force: bool) -> SwathRun:
+    wanted = pl.col("level").is_between(1 if with_ms1 else 2, 2)
+    try:
+        run = collect_run(read_spectra(path, wanted), split=split)
+    except UnusableSpectraError as problem:
+        raise file_error(path, str(problem)) from None
+    repeats = [
+        f"several spectra of the window at m/z {centre:.7g} have the time {repeated[0]:g} s."
+        for centre, times in zip(run.windows["centre"], (m.times() for m in run.maps), strict=True)
+        if len(repeated := times[1:][np.diff(times) == 0])
+    ]
+    advice = "If they are ion mobility scans, combine those of a frame when converting the run."
+    _object(path, repeats, advice, force)
+    return run
+
+
+def _joined(paths: Sequence[Path], parts: list[SwathRun]) -> SwathRun:
+    surveys = [i for i, part in enumerate(parts) if part.ms1 is not None]
+    if len(surveys) > 1:
+        journal.warn(
+            f"{len(surveys)} files hold MS1 spectra, and only {paths[surveys[-1]]} is used. "
+            "Check that all files belong to one run."
+        )
+    return replace(
+        parts[surveys[-1] if surveys else 0],
+        windows=pl.concat([part.windows for part in parts]),
+        maps=[spectra for part in parts for spectra in part.maps],
+    )
+
+
+def _with_limits(run: SwathRun, path: Path, limits: pl.DataFrame, force: bool) -> SwathRun:
+    if limits.height != run.windows.height:
+        raise file_error(
+            path,
+            f"it lists {limits.height} windows, but the run has {run.windows.height}. "
+            "Give one line for each MS2 window, and none for MS1.",
+        )
+    advice = (
+        "Lines are matched to the windows in the order of acquisition or, with sort_swath_maps, "
+        "by rising m/z."
+    )
+    _object(path, limits_outside(run.windows, limits), advice, force)
+    return replace(run, windows=run.windows.with_columns(limits["lower"], limits["upper"]))
+
+
+def _check_windows(
+    windows: pl.DataFrame, source: Path, settings: WindowSettings, force: bool
+) -> None:
+    if centres := windows.filter(pl.col("upper") <= pl.col("lower"))["centre"].to_list():
+        raise file_error(
+            source,
+            f"{len(centres)} of {windows.height} isolation windows have no width, the first at m/z "
+            f"{centres[0]:.7g}. Give their limits as swath_windows_file.",
+        )
+    advice = (
+        "Assays in a gap would be lost, and those in an overlap reported twice. Trim overlaps with "
+        "min_upper_edge_dist or swath_windows_file; for PRM, set matching_window_only."
+    )
+    if settings.min_upper_edge_dist:
+        edge = settings.min_upper_edge_dist
+        advice = f"That is after taking min_upper_edge_dist = {edge:g} off each window. {advice}"
+    _object(source, gaps_and_overlaps(windows, settings), advice, force)
+
+
+def _object(path: Path, findings: list[str], advice: str, force: bool) -> None:
+    """Stop at these findings or, with `force`, warn of them."""
+    if not findings:
+        return
+    shown = findings[:_FINDINGS_SHOWN]
+    if more := len(findings) - len(shown):
+        shown.append(f"and {more} more like these.")
+    text = " ".join(shown) if len(shown) == 1 else "".join(f"\n  - {line}" for line in shown)
+    text += " " if len(shown) == 1 else "\n"
+    if not force:
+        raise file_error(path, f"{text}{advice} To go on regardless, set force.")
+    journal.warn(f"{path}: {text}{advice}")
