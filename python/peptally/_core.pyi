@@ -146,6 +146,11 @@ class SpectrumMap:
     def integrate(self, windows: Sequence[Sequence[float]]) -> tuple[Floats, Floats]:
         """Intensity and mean m/z (or NaN) for each time, m/z and half width."""
 
+    def envelope_charges(
+        self, chosen: Sequence[int], profile: bool | None, tolerance: float
+    ) -> NDArray[np.uint8]:
+        """The charge of each isotope envelope in these spectra."""
+
     def recalibrate(self, coefficients: Sequence[float]) -> None:
         """Replace each m/z by a rising polynomial of it, given from the constant term up."""
 

@@ -18,7 +18,7 @@ from peptally.io.files import atomic_output
 from peptally.io.prefetch import prefetched
 from peptally.io.xml_text import attributes
 from peptally.model.arrays import Mask
-from peptally.model.consensus import ConsensusMap, UserValue
+from peptally.model.consensus import ConsensusMap, Processing, UserValue
 
 _SCHEMA = (
     "https://raw.githubusercontent.com/OpenMS/OpenMS/develop/share/OpenMS/SCHEMAS/"
@@ -55,11 +55,15 @@ def _header(consensus: ConsensusMap) -> Iterator[str]:
     )
     yield from _user_params(consensus.values, "\t")
     for step in consensus.history:
-        yield f'\t<dataProcessing completion_time="{step.time:%Y-%m-%dT%H:%M:%S}">'
-        yield f"\t\t<software{attributes(name=step.software, version=step.version)}/>"
-        yield from (f"\t\t<processingAction{attributes(name=name)}/>" for name in step.actions)
-        yield from _user_params(step.values, "\t\t")
-        yield "\t</dataProcessing>"
+        yield from history_lines(step)
+
+
+def history_lines(step: Processing) -> Iterator[str]:
+    yield f'\t<dataProcessing completion_time="{step.time:%Y-%m-%dT%H:%M:%S}">'
+    yield f"\t\t<software{attributes(name=step.software, version=step.version)}/>"
+    yield from (f"\t\t<processingAction{attributes(name=name)}/>" for name in step.actions)
+    yield from _user_params(step.values, "\t\t")
+    yield "\t</dataProcessing>"
 
 
 def _map_list(consensus: ConsensusMap) -> Iterator[str]:

@@ -1,18 +1,17 @@
 """Writing centroided spectra as indexed mzML 1.1, one spectrum at a time."""
 
 import hashlib
-import re
 from base64 import b64encode
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO, Literal
-from xml.sax.saxutils import quoteattr
 
 import numpy as np
 from isal import isal_zlib
 
 from peptally.io.files import atomic_output, run_name
+from peptally.io.mzml_text import COUNTS, MZ, header, term, unit_of
 from peptally.model.arrays import Floats, Floats32
 
 
@@ -50,7 +49,8 @@ def write_mzml(path: Path, scans: Iterable[Scan], count: int) -> None:
     """Write `scans`. mzML states their number first, so a stream needs `count` beforehand."""
     with atomic_output(path) as scratch, scratch.open("wb", buffering=1 << 20) as file:
         sink = _Sink(file)
-        sink.write(_header(run_name(path), count))
+        sink.write(header(run_name(path), _MS1 + _MSN))
+        sink.write(f'<spectrumList count="{count}" defaultDataProcessingRef="writing">\n')
         offsets = [sink.write(_spectrum(position, scan)) for position, scan in enumerate(scans)]
         if len(offsets) != count:
             raise ValueError(f"{count} spectra were announced, but {len(offsets)} were given")
@@ -76,65 +76,22 @@ class _Sink:
         return start
 
 
-def _unit(accession: str, name: str) -> str:
-    return f' unitCvRef="{accession[:2]}" unitAccession="{accession}" unitName="{name}"'
+_MINUTE = unit_of("UO:0000031", "minute")
+_VOLT = unit_of("UO:0000218", "volt")
+_ELECTRONVOLT = unit_of("UO:0000266", "electronvolt")
 
-
-def _term(number: int, name: str, value: object = "", unit: str = "") -> str:
-    return f'<cvParam cvRef="MS" accession="MS:{number}" name="{name}" value="{value}"{unit}/>\n'
-
-
-_MZ = _unit("MS:1000040", "m/z")
-_COUNTS = _unit("MS:1000131", "number of detector counts")
-_MINUTE = _unit("UO:0000031", "minute")
-_VOLT = _unit("UO:0000218", "volt")
-_ELECTRONVOLT = _unit("UO:0000266", "electronvolt")
-
-_MS1 = _term(1000579, "MS1 spectrum")
-_MSN = _term(1000580, "MSn spectrum")
-_POSITIVE_CENTROIDS = _term(1000130, "positive scan") + _term(1000127, "centroid spectrum")
-_ZLIB = _term(1000574, "zlib compression")
-_MZ_ARRAY = _term(1000523, "64-bit float") + _ZLIB + _term(1000514, "m/z array", "", _MZ)
+_MS1 = term(1000579, "MS1 spectrum")
+_MSN = term(1000580, "MSn spectrum")
+_POSITIVE_CENTROIDS = term(1000130, "positive scan") + term(1000127, "centroid spectrum")
+_ZLIB = term(1000574, "zlib compression")
+_MZ_ARRAY = term(1000523, "64-bit float") + _ZLIB + term(1000514, "m/z array", "", MZ)
 _INTENSITY_ARRAY = (
-    _term(1000521, "32-bit float") + _ZLIB + _term(1000515, "intensity array", "", _COUNTS)
+    term(1000521, "32-bit float") + _ZLIB + term(1000515, "intensity array", "", COUNTS)
 )
 _ACTIVATIONS = {
-    "HCD": _term(1000422, "beam-type collision-induced dissociation"),
-    "CID": _term(1000133, "collision-induced dissociation"),
+    "HCD": term(1000422, "beam-type collision-induced dissociation"),
+    "CID": term(1000133, "collision-induced dissociation"),
 }
-
-
-def _header(run: str, count: int) -> str:
-    run_id = re.sub(r"^(?![A-Za-z_])|[^A-Za-z0-9_.-]", "_", run)  # must be an XML name
-    return f"""<?xml version="1.0" encoding="utf-8"?>
-<indexedmzML xmlns="http://psi.hupo.org/ms/mzml">
-<mzML xmlns="http://psi.hupo.org/ms/mzml" id={quoteattr(run)} version="1.1.0">
-<cvList count="2">
-<cv id="MS" fullName="Proteomics Standards Initiative Mass Spectrometry Ontology" \
-URI="http://purl.obolibrary.org/obo/ms.obo"/>
-<cv id="UO" fullName="Unit Ontology" URI="http://purl.obolibrary.org/obo/uo.obo"/>
-</cvList>
-<fileDescription>
-<fileContent>
-{_MS1}{_MSN}</fileContent>
-</fileDescription>
-<softwareList count="1">
-<software id="peptally" version="">
-{_term(1000799, "custom unreleased software tool", "peptally")}</software>
-</softwareList>
-<instrumentConfigurationList count="1">
-<instrumentConfiguration id="instrument">
-{_term(1000031, "instrument model")}</instrumentConfiguration>
-</instrumentConfigurationList>
-<dataProcessingList count="1">
-<dataProcessing id="writing">
-<processingMethod order="0" softwareRef="peptally">
-{_term(1000544, "Conversion to mzML")}</processingMethod>
-</dataProcessing>
-</dataProcessingList>
-<run id="{run_id}" defaultInstrumentConfigurationRef="instrument">
-<spectrumList count="{count}" defaultDataProcessingRef="writing">
-"""
 
 
 def _spectrum(position: int, scan: Scan) -> str:
@@ -144,12 +101,12 @@ def _spectrum(position: int, scan: Scan) -> str:
         f'<spectrum index="{position}" id="{native_id(position)}" '
         f'defaultArrayLength="{len(scan.mz)}">\n',
         _MS1 if scan.level == 1 else _MSN,
-        _term(1000511, "ms level", scan.level),
+        term(1000511, "ms level", scan.level),
         _POSITIVE_CENTROIDS,
         _peak_summary(scan),
     ]
     if scan.faims is not None:
-        parts.append(_term(1001581, "FAIMS compensation voltage", scan.faims, _VOLT))
+        parts.append(term(1001581, "FAIMS compensation voltage", scan.faims, _VOLT))
     parts.append(_scan_list(scan))
     if scan.precursors:
         parts.append(f'<precursorList count="{len(scan.precursors)}">\n')
@@ -169,41 +126,41 @@ def _peak_summary(scan: Scan) -> str:
         return ""
     base = scan.intensity.argmax()
     return (
-        _term(1000504, "base peak m/z", f"{scan.mz[base]:.7f}", _MZ)
-        + _term(1000505, "base peak intensity", f"{scan.intensity[base]:.8g}", _COUNTS)
-        + _term(1000285, "total ion current", f"{scan.intensity.sum():.8g}")
-        + _term(1000528, "lowest observed m/z", f"{scan.mz[0]:.7f}", _MZ)
-        + _term(1000527, "highest observed m/z", f"{scan.mz[-1]:.7f}", _MZ)
+        term(1000504, "base peak m/z", f"{scan.mz[base]:.7f}", MZ)
+        + term(1000505, "base peak intensity", f"{scan.intensity[base]:.8g}", COUNTS)
+        + term(1000285, "total ion current", f"{scan.intensity.sum():.8g}")
+        + term(1000528, "lowest observed m/z", f"{scan.mz[0]:.7f}", MZ)
+        + term(1000527, "highest observed m/z", f"{scan.mz[-1]:.7f}", MZ)
     )
 
 
 def _scan_list(scan: Scan) -> str:
     return (
-        f'<scanList count="1">\n{_term(1000795, "no combination")}<scan>\n'
-        + _term(1000016, "scan start time", f"{scan.rt / 60:.10f}", _MINUTE)
+        f'<scanList count="1">\n{term(1000795, "no combination")}<scan>\n'
+        + term(1000016, "scan start time", f"{scan.rt / 60:.10f}", _MINUTE)
         + '<scanWindowList count="1">\n<scanWindow>\n'
-        + _term(1000501, "scan window lower limit", scan.mz_range[0], _MZ)
-        + _term(1000500, "scan window upper limit", scan.mz_range[1], _MZ)
+        + term(1000501, "scan window lower limit", scan.mz_range[0], MZ)
+        + term(1000500, "scan window upper limit", scan.mz_range[1], MZ)
         + "</scanWindow>\n</scanWindowList>\n</scan>\n</scanList>\n"
     )
 
 
 def _precursor(precursor: Precursor) -> str:
     parent = "" if precursor.parent is None else f' spectrumRef="{native_id(precursor.parent)}"'
-    ion = _term(1000744, "selected ion m/z", precursor.mz, _MZ)
+    ion = term(1000744, "selected ion m/z", precursor.mz, MZ)
     if precursor.charge is not None:
-        ion += _term(1000041, "charge state", precursor.charge)
+        ion += term(1000041, "charge state", precursor.charge)
     if precursor.intensity is not None:
-        ion += _term(1000042, "peak intensity", f"{precursor.intensity:.8g}", _COUNTS)
+        ion += term(1000042, "peak intensity", f"{precursor.intensity:.8g}", COUNTS)
     return (
         f"<precursor{parent}>\n<isolationWindow>\n"
-        + _term(1000827, "isolation window target m/z", precursor.mz, _MZ)
-        + _term(1000828, "isolation window lower offset", precursor.half_width, _MZ)
-        + _term(1000829, "isolation window upper offset", precursor.half_width, _MZ)
+        + term(1000827, "isolation window target m/z", precursor.mz, MZ)
+        + term(1000828, "isolation window lower offset", precursor.half_width, MZ)
+        + term(1000829, "isolation window upper offset", precursor.half_width, MZ)
         + f'</isolationWindow>\n<selectedIonList count="1">\n<selectedIon>\n{ion}'
         + "</selectedIon>\n</selectedIonList>\n<activation>\n"
         + _ACTIVATIONS[precursor.activation]
-        + _term(1000045, "collision energy", precursor.energy, _ELECTRONVOLT)
+        + term(1000045, "collision energy", precursor.energy, _ELECTRONVOLT)
         + "</activation>\n</precursor>\n"
     )
 

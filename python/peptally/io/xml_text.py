@@ -37,3 +37,8 @@ def attributes(**values: object) -> str:
     return "".join(
         f' {name}="{escape(str(value))}"' for name, value in values.items() if value is not None
     )
+
+
+def count_attribute(count: int) -> bytes:
+    """Of one length for any count, so that it can be overwritten once a stream has ended."""
+    return f' count="{count}"'.ljust(24).encode()

@@ -5,11 +5,13 @@ from importlib import import_module
 TOOLS = {
     "IsobaricAnalyzer": "Write the reporter intensities of each scan to consensusXML.",
     "IsobaricWorkflow": "Quantify the proteins of isobaric runs, as consensusXML and mzTab.",
+    "OpenSwathWorkflow": "Extract, pick and score a library's assays in one DIA run.",
 }
 
 _MODULES = {
     "IsobaricAnalyzer": "isobaric_analyzer",
     "IsobaricWorkflow": "isobaric_workflow",
+    "OpenSwathWorkflow": "open_swath",
 }
 
 

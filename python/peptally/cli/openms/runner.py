@@ -27,7 +27,7 @@ def _read_or_write_parameters(tool: Tool, arguments: Sequence[str]) -> Values | 
     problems: list[str] = []
     launching = {parameter.name: parameter for parameter in LAUNCH.parameters}
     known = tool.parameters | launching
-    given = read_flags(arguments, known, problems)
+    given = read_flags(arguments, tool, known, problems)
     flagged = frozenset(given)
     own = {name: given.pop(name) for name in launching if name in given}
     launch = parse_values(launching, own, problems)

@@ -23,7 +23,7 @@ class Given:
 
 
 def read_flags(
-    arguments: Sequence[str], known: Mapping[str, Parameter], problems: list[str]
+    arguments: Sequence[str], tool: Tool, known: Mapping[str, Parameter], problems: list[str]
 ) -> dict[str, Given]:
     """A flag's values are all that follows it, up to the next flag."""
     groups: list[tuple[str, list[str]]] = []
@@ -36,7 +36,7 @@ def read_flags(
             problems.append(f"'{argument}' follows no flag. Put its flag before it, such as -in.")
     given: dict[str, Given] = {}
     for flag, texts in groups:
-        name = flag[1:]
+        name = tool.own_name(flag[1:])
         if name not in known:
             problems.append(f"{flag} is unknown.{_suggestion(name, known, '-')}")
             continue
@@ -70,8 +70,8 @@ def read_ini_values(path: Path, tool: Tool, instance: int, problems: list[str]) 
         for full_name, item in items.items():
             if not full_name.startswith(prefix):
                 continue
-            name = full_name.removeprefix(prefix)
-            place = f"-{name} ({path}, line {item.line})"
+            written = full_name.removeprefix(prefix)
+            name, place = tool.own_name(written), f"-{written} ({path}, line {item.line})"
             if name in tool.parameters:
                 if item.text or not tool.parameters[name].required:
                     given.setdefault(name, Given(item.text, place))

@@ -1,7 +1,7 @@
 """What a tool declares, and what it is handed when it runs."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property, reduce
 from pathlib import Path
@@ -70,6 +70,15 @@ class Tool:
 
     force_help: str | None = None
     """What -force lets pass, if anything."""
+
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    """Our names of the parameters and sections that other releases of OpenMS name otherwise."""
+
+    def own_name(self, name: str) -> str:
+        for alias, own in self.aliases.items():
+            if f"{name}:".startswith(f"{alias}:"):
+                return own + name.removeprefix(alias)
+        return name
 
     @cached_property
     def common(self) -> Mount[Common]:

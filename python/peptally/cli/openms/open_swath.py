@@ -1,0 +1,280 @@
+"""The parameters of `peptally OpenSwathWorkflow`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from peptally import journal
+from peptally.cli.openms.open_swath_unused import (
+    DEFERRED,
+    DEFERRED_CHECKS,
+    IDLE,
+    PICKER,
+    not_supported,
+)
+from peptally.cli.openms.parameters import File, Mount
+from peptally.cli.openms.tool import Tool, Values
+from peptally.io.library_settings import LibrarySettings
+from peptally.model.settings import Settings
+from peptally.swath.calibration_settings import (
+    CalibrationSettings,
+    RtNormalizationSettings,
+    WindowSettings,
+)
+from peptally.swath.settings import (
+    OPENMS_EXTRACTION,
+    OPENMS_SCORING,
+    ExtractionSettings,
+    ScoringSettings,
+)
+
+_LIBRARY = File("input", ("traML", "tsv", "pqp"))
+
+
+class Inputs(Settings):
+    spectra: Annotated[list[Path], File("input", ("mzML", "mzXML"))]
+    """One run: a single file, or an mzML for each of its windows and one for MS1."""
+
+    tr: Annotated[Path, _LIBRARY]
+    """The library of assays."""
+
+    tr_type: Literal["traML", "tsv", "pqp"] | None = None
+    """Its format, if that is not to be detected."""
+
+    tr_irt: Annotated[Path, _LIBRARY] | None = None
+    """Assays that anchor the run's time to the library's scale."""
+
+    tr_irt_nonlinear: Annotated[Path, _LIBRARY] | None = None
+    """Many more anchors, which are sought near the times that -tr_irt or -rt_norm predicts."""
+
+    rt_norm: Annotated[Path, File("input", ("trafoXML",))] | None = None
+    """Pairs of run time and library time to fit, instead of seeking anchors."""
+
+    swath_windows_file: Annotated[Path, File("input")] | None = None
+    """A line of lower and upper m/z for each window, which replace the acquired limits."""
+
+    split_file_input: bool = False
+    """Read even a single file as one window."""
+
+    enable_ipf: bool = True
+    """Scoring identifying transitions is not supported yet, so a library that has any is refused.
+    With false, it is scored by its detecting transitions."""
+
+    readOptions: Literal["normal", "workingInMemory"] = "normal"
+    """Both choices hold the spectra in memory. The cache modes are not supported yet."""
+
+    batchSize: int = Field(1000, ge=0)
+    """A thread holds the traces of at most this many assays at a time; 0 for no limit. Results do
+    not depend on it."""
+
+
+class Outputs(Settings):
+    out_features: Annotated[Path, File("output", ("featureXML",))] | None = None
+    """Where to write the peak groups with each of their traces. At least one of this, -out_tsv and
+    -out_osw is required."""
+
+    out_tsv: Annotated[Path, File("output", ("tsv",))] | None = None
+    """Where to write them as a table for PyProphet."""
+
+    out_osw: Annotated[Path, File("output", ("osw",))] | None = None
+    """Where to write them with the library, as an SQLite file for PyProphet."""
+
+    out_chrom: Annotated[Path, File("output", ("mzML",))] | None = None
+    """Where to write the extracted chromatograms."""
+
+    out_qc: Annotated[Path, File("output", ("json",))] | None = None
+    """Where to write how often each charge occurs in MS1."""
+
+    extra_rt_extraction_window: float = Field(0.0, ge=0)
+    """Make the chromatograms of -out_chrom longer by this many seconds. No score changes."""
+
+    chromatogram_encoding: Literal["numpress", "lossless"] = "numpress"
+    """'numpress' keeps times to 0.05 s and intensities to about four digits, as OpenMS does."""
+
+    irt_mzml: Annotated[Path, File("output", ("mzML",))] | None = None
+    """Where to write the anchors' chromatograms."""
+
+    irt_trafo: Annotated[Path, File("output", ("trafoXML",))] | None = None
+    """Where to write the map from run time to library time, with its anchors."""
+
+    debug_mz_file: Annotated[Path, File("output")] | None = None
+    """Where to write a table of the anchors' fragments with their m/z errors."""
+
+
+def _defaults(settings: Settings, prefix: str = "") -> Iterator[tuple[str, object]]:
+    """The values that were stated for `settings`, by their paths."""
+    for name in sorted(settings.model_fields_set):
+        if isinstance(value := getattr(settings, name), Settings):
+            yield from _defaults(value, f"{prefix}{name}:")
+        else:
+            yield prefix + name, value
+
+
+INPUTS = Mount(
+    Inputs,
+    renamed={"spectra": "in"},
+    advanced=("rt_norm", "split_file_input", "enable_ipf", "readOptions", "batchSize"),
+    deferred={"readOptions": ("cache", "cacheWorkingInMemory")},
+)
+
+OUTPUTS = Mount(
+    Outputs,
+    renamed={
+        "irt_mzml": "Debugging:irt_mzml",
+        "irt_trafo": "Debugging:irt_trafo",
+        "debug_mz_file": "Calibration:debug_mz_file",
+    },
+    advanced=("out_qc", "extra_rt_extraction_window", "chromatogram_encoding"),
+)
+
+WINDOWS = Mount(WindowSettings, advanced=tuple(WindowSettings.model_fields))
+
+EXTRACTION = Mount(
+    ExtractionSettings,
+    defaults=dict(_defaults(OPENMS_EXTRACTION)),
+    advanced=("ms1_isotopes", "ms1_isotope_spacing", "extraction_function", "edge_peaks"),
+)
+
+CALIBRATION = Mount(CalibrationSettings, advanced=tuple(CalibrationSettings.model_fields))
+
+LIBRARY = Mount(
+    LibrarySettings,
+    "Library",
+    "How the libraries are read.",
+    renamed={"retention_time_interpretation": "retentionTimeInterpretation"},
+)
+
+NORMALIZATION = Mount(
+    RtNormalizationSettings,
+    "RTNormalization",
+    "Which anchors are kept, and what is fitted to them.",
+)
+
+_FOLLOWS_MS1 = "Has no meaning here, since -enable_ms1 turns these scores on and off."
+
+SCORING = Mount(
+    ScoringSettings,
+    "Scoring",
+    "How peak groups are picked, scored and reported.",
+    defaults=dict(_defaults(OPENMS_SCORING)),
+    renamed={
+        "picking": "TransitionGroupPicker",
+        "picking:traces": "TransitionGroupPicker:PeakPickerMRM",
+        "picking:integration": "TransitionGroupPicker:PeakIntegrator",
+        "spectra": "DIAScoring",
+        "scores": "Scores",
+    },
+    reworded={"scores:use_ms1_correlation": _FOLLOWS_MS1, "scores:use_ms1_fullscan": _FOLLOWS_MS1},
+    deferred={"picking:traces:method": ("crawdad",)},
+)
+
+
+def _check_results(values: Values) -> str | None:
+    outputs = values[OUTPUTS]
+    if outputs.out_features or outputs.out_tsv or outputs.out_osw:
+        return None
+    return "-out_features, -out_tsv or -out_osw is required. Give at least one of them."
+
+
+def _check_sqmass(values: Values) -> str | None:
+    named = [("out_chrom", values[OUTPUTS].out_chrom), *(("in", p) for p in values[INPUTS].spectra)]
+    for flag, path in named:
+        if path and path.suffix.lower() == ".sqmass":
+            return not_supported(f"{flag} {path}", "sqMass", "Use mzML.")
+    return None
+
+
+def _check_anchors(values: Values) -> str | None:
+    inputs, outputs = values[INPUTS], values[OUTPUTS]
+    first = inputs.tr_irt and not inputs.rt_norm
+    any_anchors = first or inputs.tr_irt_nonlinear
+    correcting = values[CALIBRATION].mz_correction_function != "none"
+    lacking = {
+        "-tr_irt_nonlinear": inputs.tr_irt_nonlinear and not (inputs.tr_irt or inputs.rt_norm),
+        "-mz_correction_function": correcting and not any_anchors,
+        "-Calibration:debug_mz_file": outputs.debug_mz_file and not any_anchors,
+        "-Debugging:irt_mzml": outputs.irt_mzml and not first,
+    }
+    if not (flags := ", ".join(flag for flag, lacks in lacking.items() if lacks)):
+        return None
+    return f"{flags}: this needs anchors. Give -tr_irt, and no -rt_norm."
+
+
+def _run(values: Values) -> None:
+    from peptally.workflows.open_swath import run_open_swath
+    from peptally.workflows.open_swath_job import Job, Sources, Targets
+
+    inputs, outputs = values[INPUTS], values[OUTPUTS]
+    _warn_of_idle_flags(inputs, outputs)
+    sources = Sources(
+        spectra=inputs.spectra,
+        split=inputs.split_file_input,
+        windows=inputs.swath_windows_file,
+        library=inputs.tr,
+        library_kind="traml" if inputs.tr_type == "traML" else inputs.tr_type,
+        anchors=inputs.tr_irt,
+        nonlinear_anchors=inputs.tr_irt_nonlinear,
+        time_pairs=inputs.rt_norm,
+    )
+    targets = Targets(
+        featurexml=outputs.out_features,
+        tsv=outputs.out_tsv,
+        osw=outputs.out_osw,
+        chromatograms=outputs.out_chrom,
+        qc=outputs.out_qc,
+        anchor_chromatograms=outputs.irt_mzml,
+        trafo=outputs.irt_trafo,
+        mz_errors=outputs.debug_mz_file,
+        extra_seconds=outputs.extra_rt_extraction_window,
+        lossless=outputs.chromatogram_encoding == "lossless",
+    )
+    job = Job(
+        sources,
+        targets,
+        reading=values[LIBRARY],
+        windows=values[WINDOWS],
+        calibration=values[CALIBRATION],
+        normalization=values[NORMALIZATION],
+        extraction=values[EXTRACTION],
+        scoring=values[SCORING],
+        ipf=inputs.enable_ipf,
+        batch_size=inputs.batchSize,
+        force=values.common.force,
+        history=values.processing("Quantitation"),
+    )
+    run_open_swath(job)
+
+
+def _warn_of_idle_flags(inputs: Inputs, outputs: Outputs) -> None:
+    if inputs.rt_norm and inputs.tr_irt:
+        journal.warn("-tr_irt has no effect, because -rt_norm is given.")
+    if outputs.extra_rt_extraction_window and not outputs.out_chrom:
+        journal.warn("-extra_rt_extraction_window has no effect without -out_chrom.")
+
+
+TOOL = Tool(
+    "OpenSwathWorkflow",
+    [
+        INPUTS,
+        OUTPUTS,
+        WINDOWS,
+        EXTRACTION,
+        CALIBRATION,
+        LIBRARY,
+        NORMALIZATION,
+        SCORING,
+        DEFERRED,
+        IDLE,
+    ],
+    run=_run,
+    checks=[_check_results, _check_sqmass, _check_anchors, *DEFERRED_CHECKS],
+    force_help="Go on when the windows overlap or have gaps, or when those of -swath_windows_file "
+    "reach beyond the acquired ones.",
+    aliases={
+        "use_ms1_traces": "enable_ms1",
+        "enable_uis_scoring": "enable_ipf",
+        f"{PICKER}:PeakPickerChromatogram": f"{PICKER}:PeakPickerMRM",
+    },
+)

@@ -1,0 +1,127 @@
+"""Writing peak groups as the table of OpenSWATH, which PyProphet and mProphet read."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import polars as pl
+
+from peptally.io.files import atomic_output
+from peptally.io.peak_group_text import joined, named_parts, outlier_names
+from peptally.io.tsv import as_text
+from peptally.model.peak_groups import PeakGroups
+from peptally.model.residues import missed_cleavages, unimod_notation
+
+# The columns of OpenSWATH keep their places. Those of mutual information follow them.
+_COLUMNS = """
+    transition_group_id peptide_group_label run_id filename RT id Sequence MC FullPeptideName Charge
+    m/z Intensity ProteinName GeneName decoy assay_rt delta_rt leftWidth
+    main_var_xx_swath_prelim_score norm_RT nr_peaks peak_apices_sum potentialOutlier
+    initialPeakQuality rightWidth rt_score sn_ratio total_xic var_bseries_score var_dotprod_score
+    var_intensity_score var_isotope_correlation_score var_isotope_overlap_score var_library_corr
+    var_library_dotprod var_library_manhattan var_library_rmsd var_library_rootmeansquare
+    var_library_sangle var_log_sn_score var_manhatt_score var_massdev_score
+    var_massdev_score_weighted var_norm_rt_score var_xcorr_coelution var_xcorr_coelution_weighted
+    var_xcorr_shape var_xcorr_shape_weighted var_im_xcorr_shape var_im_xcorr_coelution
+    var_im_delta_score var_im_ms1_delta_score im_drift_ms2 im_drift_weighted_ms2 delta_im_ms2
+    im_drift_ms1 im_delta_ms1 var_yseries_score var_elution_model_fit_score var_ms1_ppm_diff
+    var_ms1_isotope_corr var_ms1_isotope_overlap var_ms1_xcorr_coelution var_ms1_xcorr_shape
+    xx_lda_prelim_score xx_swath_prelim_score aggr_prec_Peak_Area aggr_prec_Peak_Apex
+    aggr_prec_Annotation aggr_Peak_Area aggr_Peak_Apex aggr_Fragment_Annotation rt_fwhm
+    masserror_ppm var_mi_score var_mi_weighted_score var_mi_ratio_score var_ms1_mi_score
+    var_ms1_mi_contrast_score var_ms1_mi_combined_score
+"""
+_OF_MS1 = ("var_ms1_", "aggr_prec_")
+
+_RENAMED = {
+    "rt": "RT",
+    "left": "leftWidth",
+    "right": "rightWidth",
+    "intensity": "Intensity",
+    "norm_rt": "norm_RT",
+    "peak_quality": "initialPeakQuality",
+    "var_ms1_isotope_correlation": "var_ms1_isotope_corr",
+    "main_var_xx_swath_prelim_score": "xx_swath_prelim_score",
+    "quality": "main_var_xx_swath_prelim_score",
+}
+
+
+@contextmanager
+def swath_tsv_writer(
+    path: Path, run_file: str, first_id: int, *, ms1: bool
+) -> Iterator[Callable[[PeakGroups], None]]:
+    """Gives a function to call with each window's groups. Features are numbered as they come."""
+    columns = [name for name in _COLUMNS.split() if ms1 or not name.startswith(_OF_MS1)]
+    next_id = first_id
+    with atomic_output(path) as scratch, scratch.open("wb", buffering=0) as out:
+        out.write("\t".join(columns).encode() + b"\n")
+
+        def write(groups: PeakGroups) -> None:
+            nonlocal next_id
+            table = _table(groups, run_file, next_id)
+            cells = (n if n in table else pl.lit(None, pl.Int8).alias(n) for n in columns)
+            table.select(cells).write_csv(out, include_header=False, separator="\t")
+            next_id += table.height
+
+        yield write
+
+
+def _table(groups: PeakGroups, run_file: str, first_id: int) -> pl.DataFrame:
+    features, parts = groups.features, named_parts(groups)
+    # Traces have single precision, so further digits would only be noise that is slow to spell.
+    scores = features.drop("assay").cast({pl.Float64: pl.Float32}).rename(_RENAMED)
+    scores = scores.with_columns(
+        pl.col("nr_peaks").cast(pl.UInt32),
+        id="f_" + (pl.int_range(pl.len()) + first_id).cast(pl.String),
+        potentialOutlier=outlier_names(groups, parts),
+    ).with_columns(as_text(pl.col("potentialOutlier")).alias("potentialOutlier"))
+    assays = _assay_columns(groups.library.assays, run_file)[features["assay"]]
+    return pl.DataFrame([*scores, *assays, *_lists(parts, features.height)])
+
+
+def _assay_columns(assays: pl.DataFrame, run_file: str) -> pl.DataFrame:
+    label = pl.col("group_label")
+    described = assays.select(
+        pl.col("mz").alias("m/z"),
+        transition_group_id=pl.col("id") + "_run0",
+        peptide_group_label=pl.when(~label.is_in(["", "light", "NA"])).then(label).otherwise("id"),
+        run_id=0,
+        filename=pl.lit(run_file.encode(errors="replace").decode()),
+        Sequence="sequence",
+        MC=missed_cleavages(assays["sequence"]),
+        FullPeptideName=unimod_notation(assays["peptide"]),
+        Charge="charge",
+        ProteinName=pl.col("proteins").list.first(),
+        GeneName="gene",
+        decoy=pl.col("decoy").cast(pl.Int8),
+    )
+    texts = described.select(pl.col(pl.String)).columns
+    return described.with_columns(as_text(pl.col(name)).alias(name) for name in texts)
+
+
+def _lists(parts: pl.DataFrame, features: int) -> list[pl.Series]:
+    parts = parts.select(
+        "feature",
+        "name",
+        pl.col("area", "height", "width_at_50", "masserror_ppm").cast(pl.Float32),
+        ms1=pl.col("isotope").is_not_null(),
+    )
+    fragments = joined(
+        parts.filter(~pl.col("ms1")),
+        *("feature", features, ";"),
+        aggr_Peak_Area=pl.col("area"),
+        aggr_Peak_Apex=pl.col("height"),
+        aggr_Fragment_Annotation=pl.col("name"),
+        rt_fwhm=pl.col("width_at_50"),
+        masserror_ppm=pl.col("masserror_ppm"),
+    )
+    isotopes = joined(
+        parts.filter("ms1"),
+        *("feature", features, ";"),
+        aggr_prec_Peak_Area=pl.col("area"),
+        aggr_prec_Peak_Apex=pl.col("height"),
+        aggr_prec_Annotation=pl.col("name"),
+    )
+    names = ("aggr_Fragment_Annotation", "aggr_prec_Annotation")
+    lists = fragments.hstack(isotopes).with_columns(as_text(pl.col(n)).alias(n) for n in names)
+    return lists.get_columns()

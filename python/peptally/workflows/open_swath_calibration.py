@@ -1,0 +1,67 @@
+"""OpenSwathWorkflow's calibration, from the files that it rests on to those that show it."""
+
+from dataclasses import dataclass
+
+from peptally.io.chromatogram_mzml import chromatogram_writer
+from peptally.io.files import atomic_output, run_name
+from peptally.io.library import read_library
+from peptally.io.trafoxml import read_trafoxml, write_trafoxml
+from peptally.io.tsv import write_tsv
+from peptally.model.curves import TimeScales
+from peptally.model.library import Library
+from peptally.model.transformation import Transformation
+from peptally.swath.calibration import Calibration, calibrate, calibrate_from_pairs
+from peptally.swath.run import SwathRun
+from peptally.workflows.open_swath_job import Job
+
+
+@dataclass(frozen=True)
+class References:
+    first: Library | Transformation | None
+    nonlinear: Library | None
+
+
+def read_references(job: Job) -> References:
+    """The anchors' times are taken as they stand, even if those of the assays are minutes."""
+    sources = job.sources
+    reading = job.reading.model_copy(update={"retention_time_interpretation": "iRT"})
+    second = (
+        read_library(sources.nonlinear_anchors, job.reading) if sources.nonlinear_anchors else None
+    )
+    if sources.time_pairs:
+        return References(read_trafoxml(sources.time_pairs), second)
+    return References(read_library(sources.anchors, reading) if sources.anchors else None, second)
+
+
+def calibrated(job: Job, references: References, run: SwathRun) -> TimeScales:
+    """Also corrects the m/z of `run`, if that is asked for."""
+    if references.first is None:
+        calibration = calibrate_from_pairs(None, job.normalization)
+    else:
+        calibration = calibrate(
+            run,
+            references.first,
+            references.nonlinear,
+            settings=job.calibration,
+            rt=job.normalization,
+            windows=job.windows,
+            extraction=job.extraction,
+            scoring=job.scoring,
+        )
+    _write_evidence(job, calibration)
+    return calibration.scales
+
+
+def _write_evidence(job: Job, calibration: Calibration) -> None:
+    """These files stay when the analysis then finds nothing, since they may show why."""
+    targets = job.targets
+    if targets.trafo:
+        write_trafoxml(targets.trafo, calibration.transformation)
+    if targets.mz_errors and calibration.mz_errors is not None:
+        with atomic_output(targets.mz_errors) as scratch:
+            write_tsv(scratch, calibration.mz_errors)
+    if path := targets.anchor_chromatograms:
+        name = run_name(job.sources.spectra[0])
+        with chromatogram_writer(path, name, lossless=targets.lossless) as writer:
+            for anchors, traces in calibration.chromatograms:
+                writer.add_fragments(anchors, traces)
