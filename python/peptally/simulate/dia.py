@@ -1,0 +1,97 @@
+"""A DIA study of three species in two conditions: runs, libraries, design, and the truth."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from peptally.io.files import atomic_output
+from peptally.io.mzml_writer import write_mzml
+from peptally.simulate.dia_elution import Elution, random_elutions
+from peptally.simulate.dia_library import anchor_library, precursor_id, random_library
+from peptally.simulate.dia_plan import CONDITIONS, DiaPlan
+from peptally.simulate.dia_sample import Sample, random_sample
+from peptally.simulate.dia_spectra import dia_scans, sample_ions
+
+__all__ = ["DiaPlan", "DiaStudy", "write_dia_study"]
+
+
+@dataclass(frozen=True)
+class DiaStudy:
+    """The files, and the truth about the library's targets.
+
+    `precursors`, a row per target and run: run, precursor (its ID in the library), peptide
+    (ProForma), charge, mz, proteins, present, abundance (in proportion to the peak's area), height
+    (ions of all fragments at the apex) and, if present, apex, start and end (at half height).
+    `proteins`: accession, protein_group, species, present, log2_ratio (the species' A/B, at equal
+    loading) and sampled_log2_ratio (with the biological spread of the study's replicates, so what a
+    perfect measurement would give).
+    """
+
+    runs: tuple[Path, ...]
+    library: Path
+    anchors: Path
+    design: Path
+    precursors: pl.DataFrame
+    proteins: pl.DataFrame
+
+
+def write_dia_study(folder: Path, plan: DiaPlan) -> DiaStudy:
+    """The same plan gives the same bytes, and a run is the same however many are written."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for_sample, for_library, *for_runs = np.random.default_rng(plan.seed).spawn(2 + plan.study_size)
+    sample = random_sample(for_sample, plan)
+    elutions = random_elutions(for_sample, plan, sample)
+    library = random_library(for_library, plan, sample)
+    design = _design(plan)
+    ions = sample_ions(sample)
+
+    runs = tuple(folder / name for name in design["file"])
+    truths = []
+    for index, run in enumerate(runs):
+        scans = dia_scans(for_runs[index], plan, elutions[index], *ions)
+        write_mzml(run, scans, plan.cycles * (plan.windows + 1))
+        truths.append(_truth(run, sample, elutions[index], index).head(plan.precursors))
+    return DiaStudy(
+        runs,
+        _write_table(folder / "library.tsv", library),
+        _write_table(folder / "anchors.tsv", anchor_library(plan, sample, library)),
+        _write_table(folder / "design.tsv", design),
+        pl.concat(truths),
+        sample.proteins,
+    )
+
+
+def _design(plan: DiaPlan) -> pl.DataFrame:
+    rows = [
+        (f"{condition}{replicate}.mzML", f"{condition}{replicate}", condition, replicate)
+        for replicate in range(1, plan.replicates + 1)
+        for condition in CONDITIONS
+    ]
+    columns = ["file", "sample", "condition", "replicate"]
+    return pl.DataFrame(rows[: plan.runs], schema=columns, orient="row")
+
+
+def _truth(run: Path, sample: Sample, elution: Elution, index: int) -> pl.DataFrame:
+    present = pl.Series(sample.amounts[:, index] > 0)
+    start, end = elution.borders(np.log(2))
+    times = {"apex": elution.apex, "start": start, "end": end}
+    return sample.precursors.select(
+        run=pl.lit(run.stem),
+        precursor=precursor_id(pl.col("sequence")),
+        peptide=pl.col("sequence").str.replace_all("C", "C[Carbamidomethyl]", literal=True),
+        charge="charge",
+        mz="mz",
+        proteins="proteins",
+        present=present,
+        abundance=pl.Series(sample.amounts[:, index]),
+        height=pl.Series(elution.height),
+        **{name: pl.when(present).then(pl.Series(values)) for name, values in times.items()},
+    )
+
+
+def _write_table(path: Path, table: pl.DataFrame) -> Path:
+    with atomic_output(path) as scratch:
+        table.write_csv(scratch, separator="\t")
+    return path
