@@ -1,13 +1,15 @@
 """Timing our commands beside a peer's, on generated inputs that are kept between runs."""
 
+import ast
 import compileall
 import hashlib
+import inspect
 import os
 import shutil
 import statistics
 import subprocess
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,6 +19,8 @@ WORK = Path(__file__).resolve().parent / "work"
 PEPTALLY = Path(sys.executable).with_name("peptally")
 
 Command = Sequence[str | Path]
+
+_GENERATORS = ("peptally.simulate.", "peptally.io.mzml_writer")
 
 # A child's peak memory counts from that of the process that started it, so a bare interpreter
 # starts the command, and not this one, which may just have generated a study.
@@ -83,11 +87,33 @@ def race(commands: Mapping[str, Command], rounds: int = 3) -> dict[str, Usage]:
     }
 
 
+def generator_sources(script: Path) -> list[Path]:
+    """The generator modules that `script` imports, directly or through each other."""
+    root = Path(peptally.__file__).parents[1]
+    found: set[Path] = set()
+    waiting = [script]
+    while waiting:
+        for name in _imported_names(waiting.pop()):
+            source = root.joinpath(*name.split(".")).with_suffix(".py")
+            if name.startswith(_GENERATORS) and source.exists() and source not in found:
+                found.add(source)
+                waiting.append(source)
+    return sorted(found)
+
+
+def _imported_names(source: Path) -> Iterator[str]:
+    for node in ast.walk(ast.parse(source.read_bytes())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module:
+            yield node.module
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
 def cached(name: str, recipe: str, generate: Callable[[Path], object]) -> Path:
-    """A folder that `generate` has filled; made anew when `recipe` or the generator changes."""
-    package = Path(peptally.__file__).parent
+    """A folder that `generate` has filled; made anew when `recipe` or its generators change."""
     digest = hashlib.sha256(recipe.encode())
-    for source in [*sorted(package.glob("simulate/*.py")), package / "io" / "mzml_writer.py"]:
+    for source in generator_sources(Path(inspect.getfile(generate))):
         digest.update(source.read_bytes())
     folder = WORK / name
     stamp = folder / "recipe.sha256"
