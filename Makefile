@@ -18,10 +18,16 @@ $(CORE): .venv/ready Cargo.toml $(shell find rust -name '*.rs')
 	VIRTUAL_ENV=$(CURDIR)/.venv $(BIN)/maturin develop --release --skip-install --quiet
 	touch $@
 
+# PyProphet brings pandas and pins its own libraries, so it gets an environment of its own.
+.venv/pyprophet/ready: | .venv/ready
+	$(PYTHON) -m venv .venv/pyprophet
+	.venv/pyprophet/bin/python -m pip install --quiet "pyprophet>=3.0.15,<3.1"
+	touch $@
+
 demo: build
 	$(BIN)/peptally demo
 
-test: build
+test: build .venv/pyprophet/ready
 	cargo test --quiet --lib
 	$(BIN)/pytest
 
@@ -36,3 +42,4 @@ lint: build
 bench: build
 	$(BIN)/python benches/isobaric_analyzer.py
 	$(BIN)/python benches/inference.py
+	$(BIN)/python benches/openswath.py

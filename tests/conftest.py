@@ -1,5 +1,6 @@
 import os
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+PYPROPHET = Path(__file__).resolve().parents[1] / ".venv" / "pyprophet"
 
 
 def _absent(what):
@@ -46,3 +48,21 @@ def oms():
     except ImportError:
         _absent("pyopenms")
     return pyopenms
+
+
+@pytest.fixture(scope="session")
+def pyprophet():
+    """Runs PyProphet without the network: `pyprophet("score", "--in", path, cwd=folder)`."""
+    if not (PYPROPHET / "ready").exists():
+        _absent("PyProphet's environment, which `make test` sets up,")
+    program = [PYPROPHET / "bin" / "python", Path(__file__).with_name("pyprophet_offline.py")]
+    # Threads only slow the small matrices of a test down.
+    env = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+
+    def run(*arguments, cwd):
+        done = subprocess.run(
+            [*program, *arguments], cwd=cwd, env=env, capture_output=True, text=True, timeout=300
+        )
+        assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
+
+    return run
