@@ -9,6 +9,10 @@ _ROWS_FETCHED = 20_000
 _ROWS_PER_INSERT = 500
 
 
+def quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
 def table_names(database: sqlite3.Connection) -> set[str]:
     rows = database.execute("SELECT name FROM sqlite_master WHERE type = 'table'")
     return {name.upper() for (name,) in rows}
@@ -22,10 +26,11 @@ def column_names(database: sqlite3.Connection, table: str) -> set[str]:
 
 def select(database: sqlite3.Connection, table: str, schema: pl.Schema) -> pl.DataFrame:
     """These columns of a table. An absent one is null, and so is a value of the wrong type."""
-    present = pl.Schema({n: k for n, k in schema.items() if n in column_names(database, table)})
+    names = column_names(database, table)
+    present = pl.Schema({name: kind for name, kind in schema.items() if name in names})
     if not present:
         return pl.DataFrame(schema=schema)
-    cursor = database.execute(f'SELECT {", ".join(present)} FROM "{table}"')
+    cursor = database.execute(f"SELECT {', '.join(present)} FROM {quoted(table)}")
     pieces = [pl.DataFrame(schema=present)]
     while rows := cursor.fetchmany(_ROWS_FETCHED):
         pieces.append(pl.DataFrame(rows, present, orient="row", strict=False))
@@ -44,7 +49,7 @@ def insert(database: sqlite3.Connection, table: str, rows: pl.DataFrame) -> None
     columns = [_bindable(column) for column in rows]
     most = database.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER) // rows.width
     step = min(_ROWS_PER_INSERT, most)
-    opening = f'INSERT INTO "{table}" ({", ".join(rows.columns)}) VALUES '
+    opening = f"INSERT INTO {quoted(table)} ({', '.join(rows.columns)}) VALUES "
     slots = f"({','.join('?' * rows.width)})"
     for start in range(0, rows.height, step):
         count = min(step, rows.height - start)

@@ -76,7 +76,8 @@ def element_counts(sequences: pl.Series) -> Floats:
     filled = np.flatnonzero(np.diff(bounds))
     for element, per_residue in enumerate(_ELEMENTS_OF_BYTE):
         counts[filled, element] = np.add.reduceat(per_residue[letters], bounds[filled])
-    return counts + _WATER
+    counts += _WATER
+    return counts
 
 
 def missed_cleavages(sequences: pl.Series) -> pl.Series:
