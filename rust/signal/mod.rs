@@ -3,6 +3,7 @@
 pub mod centroid;
 pub mod columns;
 pub mod correlation;
+pub mod envelopes;
 pub mod extraction;
 pub mod information;
 pub mod integration;
@@ -14,4 +15,5 @@ pub mod picking;
 pub mod smoothing;
 pub mod spectrum_map;
 pub mod spline;
+mod tied_outlier;
 pub mod trace;

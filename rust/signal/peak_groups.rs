@@ -5,10 +5,13 @@ use serde::Deserialize;
 use super::correlation::Standardised;
 use super::integration::{self, Profile, regrid};
 use super::picking::{self, Peak, Picker};
+use super::tied_outlier::tied_outlier;
 use super::trace::{Trace, between};
 
 /// Groups are found from the highest down, until one holds less than this share of all signal.
 const LEAST_SHARE: f64 = 1e-4;
+/// Traces that all correlate better than this differ by rounding alone.
+const SAME_SHAPE: f64 = 1.0 - 1e-9;
 
 #[derive(Clone, Copy, Deserialize, PartialEq)]
 #[serde(rename_all = "snake_case")]
@@ -313,7 +316,7 @@ impl GroupPicker {
         }
 
         let count = with_signal().count();
-        let (mut shapes, mut lags) = (0.0, 0.0);
+        let (mut shapes, mut lags, mut any_lag) = (0.0, 0.0, false);
         let (mut worst_shape, mut worst_lag) = ((f64::INFINITY, 0), (f64::NEG_INFINITY, 0));
         for (own, member) in with_signal().enumerate() {
             let others = (0..count).filter(|&other| other != own);
@@ -325,6 +328,7 @@ impl GroupPicker {
                 sums.0 / (count - 1).max(1) as f64,
                 sums.1 / (count - 1).max(1) as f64,
             );
+            any_lag |= lag > 0.0;
             if self.settings.quality_lag == QualityLag::Openms {
                 lag = (lag + shape) / 2.0;
             }
@@ -350,6 +354,16 @@ impl GroupPicker {
         let n = count.max(1) as f64;
         group.quality = shapes / n - (lags / n - 1.0) / 2.0 - absent_share;
         group.outlier = (count > 0 && worst_shape.1 == worst_lag.1).then_some(worst_shape.1);
+        if count > 1 && worst_shape.0 > SAME_SHAPE && !any_lag {
+            let profile = |member| {
+                let mut values = Vec::new();
+                regrid(part(member), grid, &mut values);
+                values.into_iter().map(f64::from).collect()
+            };
+            group.outlier = (self.settings.quality_lag == QualityLag::Openms)
+                .then(|| with_signal().nth(tied_outlier(with_signal().map(profile).collect())?))
+                .flatten();
+        }
     }
 
     /// A member between two times, on the grid of the group's seed. `values` is scratch space.

@@ -36,12 +36,12 @@ _PARAM_NAMES = {
 
 @contextmanager
 def featurexml_writer(
-    path: Path, first_id: int, history: Processing
-) -> Iterator[Callable[[PeakGroups], None]]:
-    """Gives a function to call with each window's groups. Features are numbered as they come."""
+    path: Path, run_id: int, history: Processing
+) -> Iterator[Callable[[PeakGroups, pl.Series], None]]:
+    """Gives a function to call with each window's groups and their IDs."""
     opening = [
         '<?xml version="1.0" encoding="UTF-8"?>',
-        f'<featureMap version="1.9" id="fm_{first_id}" xsi:noNamespaceSchemaLocation="{_SCHEMA}" '
+        f'<featureMap version="1.9" id="fm_{run_id}" xsi:noNamespaceSchemaLocation="{_SCHEMA}" '
         'xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance">',
         *history_lines(history),
         "\t<featureList",
@@ -51,9 +51,9 @@ def featurexml_writer(
         count_at = out.write("\n".join(opening).encode())
         out.write(count_attribute(0) + b">\n")
 
-        def write(groups: PeakGroups) -> None:
+        def write(groups: PeakGroups, ids: pl.Series) -> None:
             nonlocal count
-            for text in _texts(groups, first_id + count):
+            for text in _texts(groups, ids):
                 out.write(text.str.join("").cast(pl.Binary)[0])
             count += groups.features.height
 
@@ -63,10 +63,10 @@ def featurexml_writer(
         out.write(count_attribute(count))
 
 
-def _texts(groups: PeakGroups, first_id: int) -> Iterator[pl.Series]:
+def _texts(groups: PeakGroups, ids: pl.Series) -> Iterator[pl.Series]:
     parts = named_parts(groups)
-    features = _features(groups, parts, first_id)
-    parts = _parts(groups, parts, first_id)
+    features = _features(groups, parts, ids)
+    parts = _parts(groups, parts, ids)
     for start in range(0, features.height, _FEATURES_PER_SLICE):
         some = features.slice(start, _FEATURES_PER_SLICE)
         own = parts.with_columns(pl.col("feature").cast(pl.Int64) - start).filter(
@@ -76,14 +76,14 @@ def _texts(groups: PeakGroups, first_id: int) -> Iterator[pl.Series]:
         yield some.hstack(inner).select(_feature_text(some.schema)).to_series()
 
 
-def _features(groups: PeakGroups, parts: pl.DataFrame, first_id: int) -> pl.DataFrame:
+def _features(groups: PeakGroups, parts: pl.DataFrame, ids: pl.Series) -> pl.DataFrame:
     features = groups.features
     assays = groups.library.assays[features["assay"]]
     error = pl.col("masserror_ppm")
     errors = joined(parts.filter(error.is_not_null()), "feature", features.height, ", ", all=error)
     ranked_by_traces = pl.col("main_var_xx_swath_prelim_score").is_null()
     return features.with_columns(
-        id=pl.int_range(pl.len()) + first_id,
+        id=ids,
         mz=assays["mz"],
         PrecursorMZ=assays["mz"],
         PeptideRef=assays["id"],
@@ -95,16 +95,16 @@ def _features(groups: PeakGroups, parts: pl.DataFrame, first_id: int) -> pl.Data
     )
 
 
-def _parts(groups: PeakGroups, parts: pl.DataFrame, first_id: int) -> pl.DataFrame:
+def _parts(groups: PeakGroups, parts: pl.DataFrame, ids: pl.Series) -> pl.DataFrame:
     point = pl.format('\t\t\t\t\t\t<pt x="{}" y="{}"/>\n', "rt", "intensity")
     hulls = joined(groups.profiles, "part", parts.height, "", points=point)
     is_ms1 = pl.col("isotope").is_not_null()
     charge = groups.library.assays["charge"].gather(parts["assay"]).fill_null(0)
-    number = pl.int_range(1, pl.len() + 1) + first_id
+    owner = pl.lit(ids).gather("feature")
     return parts.hstack(hulls).with_columns(
         apex=pl.when(~is_ms1).then("apex"),
         width_at_50=pl.when(~is_ms1).then("width_at_50"),
-        id=pl.format("{}_{}", pl.col("feature").cast(pl.Int64) + first_id, number),
+        id=pl.format("{}_{}", owner, pl.int_range(1, pl.len() + 1).over("feature")),
         rt=groups.features["seed_apex"].gather(parts["feature"]),
         charge=pl.when(is_ms1).then(charge).otherwise(0),
         level=pl.when(is_ms1).then(pl.lit("MS1")).otherwise(pl.lit("MS2")),

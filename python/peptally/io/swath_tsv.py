@@ -48,31 +48,28 @@ _RENAMED = {
 
 @contextmanager
 def swath_tsv_writer(
-    path: Path, run_file: str, first_id: int, *, ms1: bool
-) -> Iterator[Callable[[PeakGroups], None]]:
-    """Gives a function to call with each window's groups. Features are numbered as they come."""
+    path: Path, run_file: str, *, ms1: bool
+) -> Iterator[Callable[[PeakGroups, pl.Series], None]]:
+    """Gives a function to call with each window's groups and their IDs."""
     columns = [name for name in _COLUMNS.split() if ms1 or not name.startswith(_OF_MS1)]
-    next_id = first_id
     with atomic_output(path) as scratch, scratch.open("wb", buffering=0) as out:
         out.write("\t".join(columns).encode() + b"\n")
 
-        def write(groups: PeakGroups) -> None:
-            nonlocal next_id
-            table = _table(groups, run_file, next_id)
+        def write(groups: PeakGroups, ids: pl.Series) -> None:
+            table = _table(groups, run_file, ids)
             cells = (n if n in table else pl.lit(None, pl.Int8).alias(n) for n in columns)
             table.select(cells).write_csv(out, include_header=False, separator="\t")
-            next_id += table.height
 
         yield write
 
 
-def _table(groups: PeakGroups, run_file: str, first_id: int) -> pl.DataFrame:
+def _table(groups: PeakGroups, run_file: str, ids: pl.Series) -> pl.DataFrame:
     features, parts = groups.features, named_parts(groups)
     # Traces have single precision, so further digits would only be noise that is slow to spell.
     scores = features.drop("assay").cast({pl.Float64: pl.Float32}).rename(_RENAMED)
     scores = scores.with_columns(
         pl.col("nr_peaks").cast(pl.UInt32),
-        id="f_" + (pl.int_range(pl.len()) + first_id).cast(pl.String),
+        id="f_" + ids.cast(pl.String),
         potentialOutlier=outlier_names(groups, parts),
     ).with_columns(as_text(pl.col("potentialOutlier")).alias("potentialOutlier"))
     assays = _assay_columns(groups.library.assays, run_file)[features["assay"]]
@@ -86,7 +83,7 @@ def _assay_columns(assays: pl.DataFrame, run_file: str) -> pl.DataFrame:
         transition_group_id=pl.col("id") + "_run0",
         peptide_group_label=pl.when(~label.is_in(["", "light", "NA"])).then(label).otherwise("id"),
         run_id=0,
-        filename=pl.lit(run_file.encode(errors="replace").decode()),
+        filename=pl.lit(run_file),
         Sequence="sequence",
         MC=missed_cleavages(assays["sequence"]),
         FullPeptideName=unimod_notation(assays["peptide"]),

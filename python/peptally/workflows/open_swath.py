@@ -3,12 +3,13 @@
 import hashlib
 import json
 import os
-from collections.abc import Callable, Generator
-from contextlib import ExitStack
+from collections.abc import Callable, Generator, Iterator
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 
 from peptally import _core, journal
 from peptally.errors import EmptyResultError, SettingsError, file_error
@@ -16,6 +17,7 @@ from peptally.io.chromatogram_mzml import ChromatogramWriter, chromatogram_write
 from peptally.io.featurexml import featurexml_writer
 from peptally.io.files import atomic_output, run_name
 from peptally.io.library import read_library
+from peptally.io.osw import osw_writer
 from peptally.io.prefetch import prefetched
 from peptally.io.swath_tsv import swath_tsv_writer
 from peptally.model.arrays import Ints
@@ -29,6 +31,8 @@ from peptally.swath.windows import assign_assays
 from peptally.workflows.open_swath_calibration import calibrated, read_references
 from peptally.workflows.open_swath_job import Job
 from peptally.workflows.swath_inputs import load_run
+
+_Writer = Callable[[PeakGroups, pl.Series], None]
 
 
 @dataclass(frozen=True)
@@ -121,17 +125,19 @@ def _analysed(search: _Search) -> Generator[PeakGroups, None, None]:
 def _write(search: _Search, outputs: ExitStack) -> int:
     """Each window is written while the next is analysed. Returns the number of peak groups."""
     targets, count = search.job.targets, 0
-    writers, traces = _feature_writers(search, outputs), None
+    writers, traces = list(map(outputs.enter_context, _feature_writers(search))), None
     if targets.chromatograms:
         name = run_name(search.job.sources.spectra[0])
         writer = chromatogram_writer(targets.chromatograms, name, lossless=targets.lossless)
         traces = outputs.enter_context(writer)
     for done, groups in enumerate(prefetched(_analysed(search))):
         if groups.features.height:
+            ids = pl.int_range(groups.features.height, eager=True) + _run_id(search.job) + count + 1
             for write in writers:
-                write(groups)
+                write(groups, ids)
         if traces:
-            _write_chromatograms(search, search.windows[done][0], groups.library, traces)
+            spectra, rows = search.windows[done]
+            _write_chromatograms(search, spectra, search.library.take(np.sort(rows)), traces)
         count += groups.features.height
         journal.progress("Scoring", (done + 1) / len(search.windows))
     if not count:
@@ -139,19 +145,21 @@ def _write(search: _Search, outputs: ExitStack) -> int:
     return count
 
 
-def _feature_writers(search: _Search, outputs: ExitStack) -> list[Callable[[PeakGroups], None]]:
+def _run_id(job: Job) -> int:
+    """Features are numbered on from it, so that those of different runs can share a table."""
+    digest = hashlib.blake2b(os.fsencode(job.sources.spectra[0]), digest_size=8).digest()
+    return (int.from_bytes(digest) >> 2) + 1
+
+
+def _feature_writers(search: _Search) -> Iterator[AbstractContextManager[_Writer]]:
     job, targets = search.job, search.job.targets
-    file = job.sources.spectra[0]
-    # Numbered from far apart, the features of different runs can share a table.
-    digest = hashlib.blake2b(os.fsencode(file.name), digest_size=8).digest()
-    first_id = (int.from_bytes(digest) >> 2) + 1
-    writers = []
+    file = os.fsencode(job.sources.spectra[0]).decode(errors="replace")
     if targets.featurexml:
-        writers.append(featurexml_writer(targets.featurexml, first_id, job.history))
+        yield featurexml_writer(targets.featurexml, _run_id(job), job.history)
     if targets.tsv:
-        ms1 = job.extraction.enable_ms1
-        writers.append(swath_tsv_writer(targets.tsv, str(file), first_id, ms1=ms1))
-    return list(map(outputs.enter_context, writers))
+        yield swath_tsv_writer(targets.tsv, file, ms1=job.extraction.enable_ms1)
+    if targets.osw:
+        yield osw_writer(targets.osw, search.library, job.sources.library, file, _run_id(job))
 
 
 def _write_chromatograms(

@@ -62,10 +62,10 @@ class Inputs(Settings):
     """Scoring identifying transitions is not supported yet, so a library that has any is refused.
     With false, it is scored by its detecting transitions."""
 
-    readOptions: Literal["normal", "workingInMemory"] = "normal"
+    read_options: Literal["normal", "workingInMemory"] = "normal"
     """Both choices hold the spectra in memory. The cache modes are not supported yet."""
 
-    batchSize: int = Field(1000, ge=0)
+    batch_size: int = Field(1000, ge=0)
     """A thread holds the traces of at most this many assays at a time; 0 for no limit. Results do
     not depend on it."""
 
@@ -114,9 +114,9 @@ def _defaults(settings: Settings, prefix: str = "") -> Iterator[tuple[str, objec
 
 INPUTS = Mount(
     Inputs,
-    renamed={"spectra": "in"},
-    advanced=("rt_norm", "split_file_input", "enable_ipf", "readOptions", "batchSize"),
-    deferred={"readOptions": ("cache", "cacheWorkingInMemory")},
+    renamed={"spectra": "in", "read_options": "readOptions", "batch_size": "batchSize"},
+    advanced=("rt_norm", "split_file_input", "enable_ipf", "read_options", "batch_size"),
+    deferred={"read_options": ("cache", "cacheWorkingInMemory")},
 )
 
 OUTPUTS = Mount(
@@ -240,7 +240,7 @@ def _run(values: Values) -> None:
         extraction=values[EXTRACTION],
         scoring=values[SCORING],
         ipf=inputs.enable_ipf,
-        batch_size=inputs.batchSize,
+        batch_size=inputs.batch_size,
         force=values.common.force,
         history=values.processing("Quantitation"),
     )

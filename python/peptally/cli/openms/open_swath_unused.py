@@ -1,4 +1,4 @@
-"""The parameters of OpenSwathWorkflow that it cannot honour yet, and those that it does not need."""
+"""The parameters of OpenSwathWorkflow that it cannot honour yet, or does not need."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
