@@ -202,14 +202,14 @@ def _sites(modifications: pl.DataFrame, peptides: pl.DataFrame, problems: Proble
     signed = pl.when(delta >= 0).then(pl.lit("+")).otherwise(pl.lit("")) + delta.cast(pl.String)
     known = pl.when(pl.col("unimod").is_in(_KNOWN_UNIMOD)).then("unimod")
     sites = modifications.join(owners, on="parent", maintain_order="left").with_columns(
-        position=pl.col("location").str.strip_chars().cast(pl.Int32, strict=False) + 1,
+        position=pl.col("location").str.strip_chars().cast(pl.Int32, strict=False),
         label=pl.coalesce(known, signed, "unimod", pl.lit("unknown")),
     )
     inside = pl.col("position").is_between(0, pl.col("sequence").str.len_chars() + 1)
     problems.add(
         sites.filter(~inside.fill_null(False)),
-        "{sequence} has no location {location} for a modification. Count residues from 0, with "
-        "-1 for the N-terminus.",
+        "{sequence} has no location {location} for a modification. Count residues from 1, with "
+        "0 for the N-terminus.",
     )
     return sites.filter(inside)
 
