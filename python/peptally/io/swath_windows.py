@@ -30,7 +30,7 @@ def read_swath_windows(path: Path) -> pl.DataFrame:
         header, body = [], rows[start - 1 :]
     texts = [
         pl.Series([row.cells[i] if i < len(row.cells) else None for row in body], dtype=pl.String)
-        for i in _columns(header, body[0].cells)
+        for i in _columns(header, body)
     ]
     marks = decimal_marks(pl.concat(texts))
     lower, upper = (parse_numbers(text, marks)["value"] for text in texts)
@@ -67,10 +67,10 @@ def _holds_limits(row: Row) -> bool:
     return sum(bool(_NUMBER_LIKE.fullmatch(cell)) for cell in row.cells) >= 2
 
 
-def _columns(header: list[str], first: list[str]) -> tuple[int, int]:
+def _columns(header: list[str], body: list[Row]) -> tuple[int, int]:
     lower = [i for i, name in enumerate(header) if _LOWER.search(name)]
     upper = [i for i, name in enumerate(header) if _UPPER.search(name)]
-    if len(lower) == len(upper) == 1 and lower != upper and len(header) == len(first):
+    if len(lower) == len(upper) == 1 and lower != upper and len(header) == len(body[0].cells):
         return lower[0], upper[0]
-    margin = next(i for i, cell in enumerate(first) if cell)
+    margin = min(i for row in body for i, cell in enumerate(row.cells) if cell)
     return margin, margin + 1

@@ -61,7 +61,7 @@ def calibrate_from_pairs(given: Transformation | None, rt: RtNormalizationSettin
 
 def calibrate(
     run: SwathRun,
-    anchors: Library | Transformation,
+    anchors: Library | Transformation | None,
     nonlinear: Library | None,
     *,
     settings: CalibrationSettings,
@@ -85,10 +85,10 @@ def calibrate(
     )
     first = rt if nonlinear is None else rt.model_copy(update={"alignmentMethod": "linear"})
     search = _Search(run, settings, first, windows, extraction, scoring, TimeScales.identity())
-    if isinstance(anchors, Transformation):
-        result = calibrate_from_pairs(anchors, first)
-    else:
+    if isinstance(anchors, Library):
         result = replace(search.calibrate(anchors), chromatograms=search.chromatograms(anchors))
+    else:
+        result = calibrate_from_pairs(anchors, first)
     if nonlinear is not None:
         search = replace(
             search,
@@ -99,7 +99,7 @@ def calibrate(
         result = replace(search.calibrate(nonlinear), chromatograms=result.chromatograms)
     if result.mz_errors is None:
         if settings.mz_correction_function != "none":
-            journal.warn("m/z is not corrected: that takes anchors (tr_irt), not pairs of times.")
+            journal.warn("m/z is not corrected: that takes anchors (tr_irt), and there are none.")
     elif (fit := fit_correction(result.mz_errors, settings.mz_correction_function)) is not None:
         run.recalibrate(fit)
     return result

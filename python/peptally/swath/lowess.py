@@ -18,6 +18,7 @@ def lowess(x: Floats, y: Floats, span: float) -> Floats:
         values = [_local_line(x, y, i, h, trust) for i, h in zip(rows, reaches, strict=True)]
         fitted: Floats = np.interp(x, x[rows], values)
         residuals = np.abs(y - fitted)
+        residuals[residuals < 1e-12 * np.abs(y).max()] = 0  # rounding must not make an outlier
         # Six medians. Like OpenMS, take the two middle values of an odd number too.
         middle = np.sort(residuals)[len(x) // 2 - 1 : len(x) // 2 + 1]
         trust = _taper(residuals, 3 * middle.sum(), 2)

@@ -90,20 +90,20 @@ def _ransac(
     limits: CalibrationSettings,
     settings: RtNormalizationSettings,
 ) -> Ints:
+    """The most anchors near the line through a random sample, whose own must be near it too."""
     size, percent = settings.RANSACSamplingSize, settings.RANSACMaxPercentRTThreshold
     if not _RANSAC_LEAST_SAMPLE <= size < len(x):
         raise SettingsError(
             f"RANSACSamplingSize is {size}, but must be at least {_RANSAC_LEAST_SAMPLE} and less "
             f"than the {len(x)} anchors found."
         )
-    needed = min(int(limits.min_coverage * len(x)) + 1 + size, len(x))
+    needed = max(math.ceil(limits.min_coverage * len(x)), size)
     random = np.random.default_rng(_RANSAC_SEED)
     best, least_error = np.arange(0), np.inf
     for _ in range(settings.RANSACMaxIterations):
         sample = random.choice(len(x), size, replace=False)
-        agrees = _residuals(x, y, sample) < percent / 100 * library_range
-        agrees[sample] = True
-        if len(rows := np.flatnonzero(agrees)) >= len(best):
+        rows = np.flatnonzero(_residuals(x, y, sample) < percent / 100 * library_range)
+        if len(rows) >= max(len(best), 2):
             error = (_residuals(x, y, rows)[rows] ** 2).sum()
             if len(rows) > len(best) or error < least_error:
                 best, least_error = rows, error

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from scipy.interpolate import CubicSpline
 
 _MOST_NODES = 1000
+_STIFFNESS = 1e-8
 
 
 def fit_scales(run: Floats, library: Floats, settings: RtNormalizationSettings) -> TimeScales:
@@ -99,13 +100,13 @@ def _natural_spline(x: Floats, y: Floats) -> "CubicSpline":
 def _smoothing_spline(x: Floats, y: Floats, count: int) -> "CubicSpline":
     """The natural spline S on even nodes that minimises Σ (y − S(x))² + λ ∫ S″².
 
-    λ = 1 / ((2π)⁴ · spacing) is slight. It decides the nodes that have no points near them.
+    λ = 10⁻⁸ · spacing³ is so slight that it only decides the nodes without points near them.
     """
     nodes = np.linspace(x[0], x[-1], count if count > 1 else min(2 * len(x) + 1, _MOST_NODES))
     basis, spacing = _natural_spline(nodes, np.eye(len(nodes))), nodes[1] - nodes[0]
     # Two Gauss points per interval integrate the square of the piecewise linear S″ exactly.
     points = np.add.outer(nodes[:-1], spacing * (0.5 + np.array([-1, 1]) / np.sqrt(12))).ravel()
-    bends = basis(points, 2) / (np.sqrt(2) * (2 * np.pi) ** 2)
+    bends = basis(points, 2) * spacing**2 * np.sqrt(_STIFFNESS / 2)
     values = np.linalg.lstsq(np.vstack([basis(x), bends]), np.pad(y, (0, len(points))))[0]
     return _natural_spline(nodes, values)
 

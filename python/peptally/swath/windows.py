@@ -33,15 +33,18 @@ def limits_outside(windows: pl.DataFrame, limits: pl.DataFrame) -> list[str]:
 
 
 def gaps_and_overlaps(windows: pl.DataFrame, settings: WindowSettings) -> list[str]:
-    """A finding for each pair of neighbours that do not meet."""
+    """A finding for each size of gap or overlap between neighbours."""
     if settings.matching_window_only:
         return []
     spans = windows.sort("lower", "upper").select("lower", "upper").to_numpy()
     gaps = spans[1:, 0] - (spans[:-1, 1] - settings.min_upper_edge_dist)
+    faulty = np.flatnonzero(np.abs(gaps) > _TOLERANCE)
+    _, first, counts = np.unique(gaps[faulty].round(2), return_index=True, return_counts=True)
     return [
         f"the windows {_span(*spans[i])} and {_span(*spans[i + 1])} "
-        f"{'leave a gap of' if gaps[i] > 0 else 'overlap by'} {abs(gaps[i]):.4g} Th."
-        for i in np.flatnonzero(np.abs(gaps) > _TOLERANCE)
+        f"{'leave a gap of' if gaps[i] > 0 else 'overlap by'} {abs(gaps[i]):.4g} Th"
+        + (f", as do {count - 1} more pair(s)." if count > 1 else ".")
+        for i, count in sorted(zip(faulty[first], counts, strict=True))
     ]
 
 

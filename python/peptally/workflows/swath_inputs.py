@@ -8,14 +8,12 @@ import numpy as np
 import polars as pl
 
 from peptally import journal
-from peptally.errors import SettingsError, file_error
+from peptally.errors import InputError, SettingsError, file_error
 from peptally.io.spectra import read_spectra
 from peptally.io.swath_windows import read_swath_windows
 from peptally.swath.calibration_settings import WindowSettings
 from peptally.swath.run import SwathRun, UnusableSpectraError, collect_run
 from peptally.swath.windows import gaps_and_overlaps, limits_outside, sorted_by_upper_limit
-
-_FINDINGS_SHOWN = 5
 
 
 def load_run(
@@ -113,11 +111,7 @@ def _object(path: Path, findings: list[str], advice: str, force: bool) -> None:
     """Stop at these findings or, with `force`, warn of them."""
     if not findings:
         return
-    shown = findings[:_FINDINGS_SHOWN]
-    if more := len(findings) - len(shown):
-        shown.append(f"and {more} more like these.")
-    text = " ".join(shown) if len(shown) == 1 else "".join(f"\n  - {line}" for line in shown)
-    text += " " if len(shown) == 1 else "\n"
+    text = f"{file_error(path, findings)}\n{advice}"
     if not force:
-        raise file_error(path, f"{text}{advice} To go on regardless, set force.")
-    journal.warn(f"{path}: {text}{advice}")
+        raise InputError(f"{text} To go on regardless, set force.")
+    journal.warn(text)
