@@ -18,7 +18,7 @@ def with_peptides(precursors: pl.DataFrame, force: bool, problems: Problems) -> 
         modified=written.str.replace(_CHARGE_SUFFIX, ""),
         charge=pl.coalesce(written.str.extract(_CHARGE_SUFFIX).cast(pl.Int32), "charge"),
     ).rename({"sequence": "stated"})
-    rows = rows.hstack(to_proforma(rows["modified"]))
+    rows = rows.hstack(_translated(rows["modified"]))
     invalid = _has_unknown_label(rows["peptide"]) | (
         rows["peptide"].is_null() & rows["modified"].is_not_null()
     )
@@ -39,6 +39,15 @@ def with_peptides(precursors: pl.DataFrame, force: bool, problems: Problems) -> 
         "cannot be predicted.",
     )
     return rows.drop("stated")
+
+
+def _translated(written: pl.Series) -> pl.DataFrame:
+    """Most peptides are plain, and need no translation."""
+    plain = pl.when(written.str.contains("^[A-Z]+$"))
+    rest = pl.select(plain.then(None).otherwise(written)).to_series()
+    return to_proforma(rest).select(
+        plain.then(written).otherwise(name).alias(name) for name in ("peptide", "sequence")
+    )
 
 
 def _has_unknown_label(peptides: pl.Series) -> pl.Series:

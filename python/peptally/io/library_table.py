@@ -118,7 +118,7 @@ def _fields(table: Table, fields: _Fields, schema: pl.Schema, problems: Problems
             if field == "id"
             else _column(table, column, schema[field], problems)
             for column in columns
-            if column in table
+            if column in table and table.cells[column].count()
         ]
         if found:
             values.append(

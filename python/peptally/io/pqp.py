@@ -24,6 +24,7 @@ _COLUMNS = {
         "CHARGE": "charge",
         "LIBRARY_RT": "rt",
         "LIBRARY_DRIFT_TIME": "mobility",
+        "DECOY": "decoy",
     },
     "TRANSITION": {
         "PRODUCT_MZ": "mz",
@@ -78,6 +79,7 @@ def read_pqp_rows(path: Path) -> LibraryRows:
     )
     order = order.drop_nulls("precursor")
     fragments = transitions[order["row"]].with_columns(order["precursor"], id="TRANSITION_ID")
+    _check_decoys(precursors, fragments, problems)
     return LibraryRows(
         conformed(precursors.with_columns(id="PRECURSOR_ID"), PRECURSOR_ROWS),
         conformed(fragments, FRAGMENT_ROWS),
@@ -129,18 +131,29 @@ def _check_tables(database: sqlite3.Connection, problems: Problems) -> None:
     problems.stop_if_any()
 
 
+def _check_decoys(precursors: pl.DataFrame, fragments: pl.DataFrame, problems: Problems) -> None:
+    """OpenSWATH goes by the flag of the transitions, and PyProphet by that of the precursor."""
+    stated = precursors["decoy"].gather(fragments["precursor"])
+    differs = (stated != fragments["decoy"]) & fragments["detecting"].fill_null(True)
+    problems.add(
+        precursors[fragments["precursor"].filter(differs).unique(maintain_order=True)],
+        "the precursor {PRECURSOR_ID} and its transitions disagree on being a decoy. "
+        "Give them the same DECOY.",
+    )
+
+
 def _entities(database: sqlite3.Connection, table: str, problems: Problems) -> pl.DataFrame:
     """A table under our names, with its ID as `<table>_ID`."""
     key, names = f"{table}_ID", _COLUMNS[table]
     kinds = {column: _KINDS[name] for column, name in names.items()}
     rows = select(database, table, pl.Schema({"ID": pl.Int64(), **kinds}))
     rows = rows.rename({"ID": key, **names})
-    problems.add(
-        rows.filter(~pl.col(key).is_first_distinct() | pl.col(key).is_null()),
-        f"the ID {{{key}}} in the table {table} is not unique. Export the library again.",
-    )
-    text = pl.col(pl.String)
-    return rows.with_columns(pl.when(~text.is_in(["", "NA"])).then(text))
+    if rows[key].n_unique() < rows.height or rows[key].has_nulls():
+        problems.add(
+            rows.filter(~pl.col(key).is_first_distinct() | pl.col(key).is_null()),
+            f"the ID {{{key}}} in the table {table} is not unique. Export the library again.",
+        )
+    return rows.with_columns(pl.col(pl.String).replace("NA", None))
 
 
 def _links(database: sqlite3.Connection, one: str, other: str) -> pl.DataFrame:

@@ -1,10 +1,13 @@
 """Whole columns into and out of SQLite."""
 
 import sqlite3
+from collections.abc import Iterator
+from itertools import chain, islice
 
 import numpy as np
 import polars as pl
 
+_SEPARATOR = "\x1f"
 _ROWS_FETCHED = 20_000
 _ROWS_PER_INSERT = 500
 
@@ -25,17 +28,65 @@ def column_names(database: sqlite3.Connection, table: str) -> set[str]:
 
 
 def select(database: sqlite3.Connection, table: str, schema: pl.Schema) -> pl.DataFrame:
-    """These columns of a table. An absent one is null, and so is a value of the wrong type."""
+    """These columns of a table, as strings or numbers. An absent one is null.
+
+    A value that is no number is NaN in a column of floats, and an error in one of integers.
+    """
     names = column_names(database, table)
-    present = pl.Schema({name: kind for name, kind in schema.items() if name in names})
-    if not present:
+    floats = [name for name in schema if name in names and schema[name].is_float()]
+    others = [name for name in schema if name in names and name not in floats]
+    if not others and not floats:
         return pl.DataFrame(schema=schema)
-    cursor = database.execute(f"SELECT {', '.join(present)} FROM {quoted(table)}")
-    pieces = [pl.DataFrame(schema=present)]
-    while rows := cursor.fetchmany(_ROWS_FETCHED):
-        pieces.append(pl.DataFrame(rows, present, orient="row", strict=False))
-    absent = [pl.lit(None, kind).alias(n) for n, kind in schema.items() if n not in present]
-    return pl.concat(pieces).with_columns(absent)
+    # Without an index, every scan meets the rows in the same order.
+    source = f"{quoted(table)} NOT INDEXED"
+    columns = _floats(database, source, floats) if floats else []
+    for name, text in zip(others, _texts(database, source, others), strict=True):
+        columns.append(_typed(text, schema[name], f"{table}.{name}").alias(name))
+    if len({len(column) for column in columns}) > 1:
+        raise sqlite3.DataError(f"a text in {table} holds a control character")
+    absent = [pl.lit(None, kind).alias(name) for name, kind in schema.items() if name not in names]
+    return pl.DataFrame(columns).with_columns(absent)
+
+
+def _texts(database: sqlite3.Connection, source: str, names: list[str]) -> Iterator[pl.Series]:
+    """SQLite joins each column into one string, which saves a Python object per cell."""
+    if not names:
+        return
+    joined = (f"group_concat(ifnull({name}, ''), '{_SEPARATOR}')" for name in names)
+    count, *texts = database.execute(
+        f"SELECT count(*), {', '.join(joined)} FROM {source}"
+    ).fetchone()
+    for text in texts:
+        cells: pl.Series = pl.Series([text or ""]).str.split(_SEPARATOR)[0]
+        yield cells if count else cells.clear()
+
+
+def _typed(text: pl.Series, kind: pl.DataType, place: str) -> pl.Series:
+    if kind == pl.String:
+        return text.replace("", None)
+    whole = text.cast(pl.Int64 if kind == pl.Boolean else kind, strict=False)
+    if whole.has_nulls() and len(odd := text.filter(whole.is_null() & ~text.is_in(["", "NA"]))):
+        raise sqlite3.DataError(f"{place} holds '{odd[0]}', which is not a whole number")
+    return whole.cast(kind)
+
+
+def _floats(database: sqlite3.Connection, source: str, names: list[str]) -> list[pl.Series]:
+    """Fetched one by one, since as text SQLite would round them to 15 digits."""
+    cursor = database.execute(f"SELECT {', '.join(names)} FROM {source}")
+    pieces = [pl.Series(dtype=pl.Float64)]
+    while cells := list(chain.from_iterable(islice(cursor, _ROWS_FETCHED))):
+        try:
+            pieces.append(pl.Series(cells, dtype=pl.Float64))
+        except TypeError:
+            pieces.append(pl.Series(list(map(_as_float, cells)), dtype=pl.Float64))
+    values = pl.concat(pieces, rechunk=True)
+    return [values.gather_every(len(names), i).alias(name) for i, name in enumerate(names)]
+
+
+def _as_float(cell: object) -> float | None:
+    if isinstance(cell, int | float):
+        return float(cell)
+    return None if cell in (None, "", "NA") else np.nan
 
 
 def insert(database: sqlite3.Connection, table: str, rows: pl.DataFrame) -> None:

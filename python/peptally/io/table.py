@@ -7,7 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from io import BytesIO
 from itertools import chain, islice
 from pathlib import Path
@@ -39,7 +39,8 @@ Synonyms = Mapping[str, Sequence[str]]
 _HEADER_WITHIN = 200  # lines
 _SAMPLED_ROWS = 1000
 _CELLS_NAMED = 5
-_PIECE_BYTES = 1 << 24
+_PIECE_BYTES = 1 << 23
+_NOT_A_LETTER = re.compile(r"[\W_]")
 _LINE = "\0line"  # no header can hold a NUL
 
 
@@ -181,8 +182,9 @@ def _table(path: Path, header: _Header, body: pl.DataFrame, columns: Synonyms) -
     )
 
 
+@lru_cache(maxsize=1 << 12)
 def _fold(header: str) -> str:
-    return re.sub(r"[\W_]", "", header.casefold())
+    return _NOT_A_LETTER.sub("", header.casefold())
 
 
 def _best_header(rows: Iterable[tuple[Row, str | None]], columns: Synonyms) -> _Header:
@@ -206,6 +208,7 @@ def _text_header(text: bytes, columns: Synonyms) -> _Header:
         (Row(number, split_line(line, delimiter)), delimiter)
         for number, line in enumerate(lines, 1)
         for delimiter in DELIMITERS
+        if delimiter in line or delimiter == "\t"
     )
     return _best_header(rows, columns)
 

@@ -38,6 +38,10 @@ _TERMS = {
     "decoy": ["MS:1002008"],
     "ion_type": list(_ION_TYPES),
 }
+_ACCESSIONS = pl.Enum([accession for some in _TERMS.values() for accession in some])
+_FIELD_OF_ACCESSION = pl.Series(
+    [index for index, some in enumerate(_TERMS.values()) for _ in some], dtype=pl.Int8
+)
 _USER_PARAMS = {
     "annotation": "annotation",
     "detecting": "detecting_transition",
@@ -63,16 +67,21 @@ class _Params:
     def take_terms(self, batch: pl.DataFrame) -> pl.DataFrame:
         accession = pl.col("accession")
         meanings = {"ion_type": accession.replace(_ION_TYPES), "decoy": pl.lit("true")}
-        for field, accessions in _TERMS.items():
-            rows = batch.filter(accession.is_in(accessions))
-            self._keep(field, rows.with_columns(value=meanings.get(field, pl.col("value"))))
-        unimod = batch.filter(accession.str.starts_with("UNIMOD:"))
-        self._batches["unimod"].append(unimod.select("parent", unimod=accession + ""))
+        codes = batch["accession"].cast(_ACCESSIONS, strict=False).to_physical()
+        fields = _FIELD_OF_ACCESSION.gather(codes).fill_null(-1)
+        for index, field in enumerate(_TERMS):
+            rows = batch.filter(fields == index)
+            if rows.height or field not in self._batches:
+                self._keep(field, rows.with_columns(value=meanings.get(field, pl.col("value"))))
+        unimod = batch.select("parent", unimod=accession)
+        self._batches["unimod"].append(unimod.filter(pl.col("unimod").str.starts_with("UNIMOD:")))
         return batch.clear()
 
     def take_user_params(self, batch: pl.DataFrame) -> pl.DataFrame:
         for field, name in _USER_PARAMS.items():
-            self._keep(field, batch.filter(pl.col("name") == name))
+            rows = batch.filter(batch["name"] == name)
+            if rows.height or field not in self._batches:
+                self._keep(field, rows)
         return batch.clear()
 
     def of(self, elements: pl.DataFrame, *fields: str) -> pl.DataFrame:

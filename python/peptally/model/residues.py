@@ -102,11 +102,18 @@ def _respelled(peptides: pl.Series, write: Callable[[Peptidoform], str]) -> pl.S
         return "." * (bare != site) + write(Peptidoform.from_proforma(f"X{bare}"))[1:]
 
     text = peptides.cast(pl.String)
-    sites = text.str.extract_all(f"{_SITE}-|-?{_SITE}").explode().drop_nulls().unique().to_list()
+    sites = text.str.extract_all(f"^{_SITE}-|-?{_SITE}").explode().drop_nulls().unique().to_list()
     if not sites:
         return text
     sites.sort(key=len, reverse=True)
-    return text.str.replace_many(sites, [respell(site) for site in sites], leftmost=True)
+    # A mark at the start tells an N-terminal site from the last residue's before a C-terminal one.
+    marked = ["^" * site.endswith("-") + site for site in sites]
+    spelled = [respell(site) for site in sites]
+    return (
+        ("^" + text)
+        .str.replace_many([*marked, "^"], [*spelled, ""], leftmost=True)
+        .alias(text.name)
+    )
 
 
 def _letters(text: pl.Series) -> tuple[NDArray[np.uint8], Ints]:
