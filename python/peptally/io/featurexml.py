@@ -9,7 +9,7 @@ import polars as pl
 from peptally.io.consensusxml import history_lines
 from peptally.io.consensusxml_identifications import user_param
 from peptally.io.files import atomic_output
-from peptally.io.peak_group_text import joined, named_parts, outlier_names
+from peptally.io.peak_group_text import joined, outlier_names, trace_names
 from peptally.io.xml_text import count_attribute
 from peptally.model.consensus import Processing
 from peptally.model.peak_groups import PeakGroups
@@ -64,9 +64,7 @@ def featurexml_writer(
 
 
 def _texts(groups: PeakGroups, ids: pl.Series) -> Iterator[pl.Series]:
-    parts = named_parts(groups)
-    features = _features(groups, parts, ids)
-    parts = _parts(groups, parts, ids)
+    features, parts = _features(groups, ids), _parts(groups, ids)
     for start in range(0, features.height, _FEATURES_PER_SLICE):
         some = features.slice(start, _FEATURES_PER_SLICE)
         own = parts.with_columns(pl.col("feature").cast(pl.Int64) - start).filter(
@@ -76,8 +74,8 @@ def _texts(groups: PeakGroups, ids: pl.Series) -> Iterator[pl.Series]:
         yield some.hstack(inner).select(_feature_text(some.schema)).to_series()
 
 
-def _features(groups: PeakGroups, parts: pl.DataFrame, ids: pl.Series) -> pl.DataFrame:
-    features = groups.features
+def _features(groups: PeakGroups, ids: pl.Series) -> pl.DataFrame:
+    features, parts = groups.features, groups.parts
     assays = groups.library.assays[features["assay"]]
     error = pl.col("masserror_ppm")
     errors = joined(parts.filter(error.is_not_null()), "feature", features.height, ", ", all=error)
@@ -88,25 +86,27 @@ def _features(groups: PeakGroups, parts: pl.DataFrame, ids: pl.Series) -> pl.Dat
         PrecursorMZ=assays["mz"],
         PeptideRef=assays["id"],
         missedCleavages=missed_cleavages(assays["sequence"]),
-        potentialOutlier=outlier_names(groups, parts),
+        potentialOutlier=outlier_names(groups),
         masserror_ppm="[" + errors["all"] + "]",
         main_var_xx_lda_prelim_score=pl.when(ranked_by_traces).then("quality"),
         xx_swath_prelim_score=0.0,
     )
 
 
-def _parts(groups: PeakGroups, parts: pl.DataFrame, ids: pl.Series) -> pl.DataFrame:
+def _parts(groups: PeakGroups, ids: pl.Series) -> pl.DataFrame:
+    parts = groups.parts
     point = pl.format('\t\t\t\t\t\t<pt x="{}" y="{}"/>\n', "rt", "intensity")
     hulls = joined(groups.profiles, "part", parts.height, "", points=point)
     is_ms1 = pl.col("isotope").is_not_null()
-    charge = groups.library.assays["charge"].gather(parts["assay"]).fill_null(0)
+    charge = groups.library.assays["charge"].gather(groups.features["assay"]).fill_null(0)
     owner = pl.lit(ids).gather("feature")
     return parts.hstack(hulls).with_columns(
+        name=trace_names(groups, parts),
         apex=pl.when(~is_ms1).then("apex"),
         width_at_50=pl.when(~is_ms1).then("width_at_50"),
         id=pl.format("{}_{}", owner, pl.int_range(1, pl.len() + 1).over("feature")),
         rt=groups.features["seed_apex"].gather(parts["feature"]),
-        charge=pl.when(is_ms1).then(charge).otherwise(0),
+        charge=pl.when(is_ms1).then(charge.gather(parts["feature"])).otherwise(0),
         level=pl.when(is_ms1).then(pl.lit("MS1")).otherwise(pl.lit("MS2")),
     )
 

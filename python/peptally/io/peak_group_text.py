@@ -9,23 +9,24 @@ def isotope_name(assay: pl.Expr, isotope: pl.Expr) -> pl.Expr:
     return pl.concat_str(assay, pl.lit("_Precursor_i"), isotope)
 
 
-def named_parts(groups: PeakGroups) -> pl.DataFrame:
-    """The parts, each with the `name` of its trace and the row of its `assay`."""
+def trace_names(groups: PeakGroups, parts: pl.DataFrame) -> pl.Series:
+    """Of these among the groups' parts."""
     library = groups.library
-    parts = groups.parts.with_columns(
-        assay=groups.features["assay"].gather(groups.parts["feature"])
-    )
-    of_isotope = isotope_name(pl.lit(library.assays["id"]).gather("assay"), pl.col("isotope"))
-    of_transition = pl.lit(library.transitions["id"]).gather("transition")
-    return parts.with_columns(name=pl.coalesce(of_transition, of_isotope))
+    assays = library.assays["id"].gather(groups.features["assay"].gather(parts["feature"]))
+    of_transition = library.transitions["id"].gather(parts["transition"])
+    of_isotope = isotope_name(pl.lit(assays), pl.col("isotope"))
+    return parts.select(name=pl.coalesce(of_transition, of_isotope)).to_series()
 
 
-def outlier_names(groups: PeakGroups, parts: pl.DataFrame) -> pl.Series:
+def outlier_names(groups: PeakGroups) -> pl.Series:
     """Per feature the trace that fits the others least, or 'none'; null if it was not rated."""
-    features = groups.features
+    features, parts = groups.features, groups.parts.select("feature", "transition", "isotope")
+    rated = features["peak_quality"].is_not_null()
+    if not rated.any():
+        return pl.repeat(None, features.height, dtype=pl.String, eager=True)
     first = parts["feature"].search_sorted(pl.int_range(features.height, eager=True))
-    names = parts["name"].gather(first + features["outlier"]).fill_null("none")
-    return features.select(pl.when(pl.col("peak_quality").is_not_null()).then(names)).to_series()
+    names = trace_names(groups, parts.select(pl.all().gather(first + features["outlier"])))
+    return pl.select(pl.when(rated).then(names.fill_null("none"))).to_series()
 
 
 def joined(

@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from peptally.io.files import atomic_output
-from peptally.io.peak_group_text import joined, named_parts, outlier_names
+from peptally.io.peak_group_text import joined, outlier_names, trace_names
 from peptally.io.tsv import as_text
 from peptally.model.peak_groups import PeakGroups
 from peptally.model.residues import missed_cleavages, unimod_notation
@@ -32,6 +32,16 @@ _COLUMNS = """
     var_ms1_mi_contrast_score var_ms1_mi_combined_score
 """
 _OF_MS1 = ("var_ms1_", "aggr_prec_")
+
+_LISTS = {
+    "transition": {
+        "aggr_Peak_Area": "area",
+        "aggr_Peak_Apex": "height",
+        "rt_fwhm": "width_at_50",
+        "masserror_ppm": "masserror_ppm",
+    },
+    "isotope": {"aggr_prec_Peak_Area": "area", "aggr_prec_Peak_Apex": "height"},
+}
 
 _RENAMED = {
     "rt": "RT",
@@ -58,28 +68,31 @@ def swath_tsv_writer(
         def write(groups: PeakGroups, ids: pl.Series) -> None:
             table = _table(groups, run_file, ids)
             cells = (n if n in table else pl.lit(None, pl.Int8).alias(n) for n in columns)
-            table.select(cells).write_csv(out, include_header=False, separator="\t")
+            table.select(cells).write_csv(
+                out, include_header=False, separator="\t", quote_style="never"
+            )
 
         yield write
 
 
 def _table(groups: PeakGroups, run_file: str, ids: pl.Series) -> pl.DataFrame:
-    features, parts = groups.features, named_parts(groups)
+    features = groups.features
     # Traces have single precision, so further digits would only be noise that is slow to spell.
-    scores = features.drop("assay").cast({pl.Float64: pl.Float32}).rename(_RENAMED)
+    scores = features.cast({pl.Float64: pl.Float32}).rename(_RENAMED)
     scores = scores.with_columns(
         pl.col("nr_peaks").cast(pl.UInt32),
         id="f_" + ids.cast(pl.String),
-        potentialOutlier=outlier_names(groups, parts),
-    ).with_columns(as_text(pl.col("potentialOutlier")).alias("potentialOutlier"))
-    assays = _assay_columns(groups.library.assays, run_file)[features["assay"]]
-    return pl.DataFrame([*scores, *assays, *_lists(parts, features.height)])
+        potentialOutlier=_cell(pl.lit(outlier_names(groups))),
+    )
+    assays = _assay_columns(groups, run_file)[features["assay"]]
+    return pl.DataFrame([*scores, *assays, *_number_lists(groups)])
 
 
-def _assay_columns(assays: pl.DataFrame, run_file: str) -> pl.DataFrame:
-    label = pl.col("group_label")
+def _assay_columns(groups: PeakGroups, run_file: str) -> pl.DataFrame:
+    assays, label = groups.library.assays, pl.col("group_label")
     described = assays.select(
         pl.col("mz").alias("m/z"),
+        *_name_lists(groups),
         transition_group_id=pl.col("id") + "_run0",
         peptide_group_label=pl.when(~label.is_in(["", "light", "NA"])).then(label).otherwise("id"),
         run_id=0,
@@ -92,33 +105,38 @@ def _assay_columns(assays: pl.DataFrame, run_file: str) -> pl.DataFrame:
         GeneName="gene",
         decoy=pl.col("decoy").cast(pl.Int8),
     )
-    texts = described.select(pl.col(pl.String)).columns
-    return described.with_columns(as_text(pl.col(name)).alias(name) for name in texts)
+    texts = [name for name, dtype in described.schema.items() if dtype == pl.String]
+    return described.with_columns(_cell(pl.col(name)).alias(name) for name in texts)
 
 
-def _lists(parts: pl.DataFrame, features: int) -> list[pl.Series]:
-    parts = parts.select(
-        "feature",
-        "name",
-        pl.col("area", "height", "width_at_50", "masserror_ppm").cast(pl.Float32),
-        ms1=pl.col("isotope").is_not_null(),
+def _cell(text: pl.Expr) -> pl.Expr:
+    """Quoted here if need be, once per assay, so that the CSV writer has nothing to search."""
+    text = as_text(text)
+    quoted = '"' + text.str.replace_all('"', '""', literal=True) + '"'
+    return pl.when(text.str.contains('[\t\n\r"]')).then(quoted).otherwise(text)
+
+
+def _name_lists(groups: PeakGroups) -> Iterator[pl.Series]:
+    """Per assay, from its best feature: all of its features have the same traces."""
+    owners, parts = (
+        groups.features["assay"],
+        groups.parts.select("feature", "transition", "isotope"),
     )
-    fragments = joined(
-        parts.filter(~pl.col("ms1")),
-        *("feature", features, ";"),
-        aggr_Peak_Area=pl.col("area"),
-        aggr_Peak_Apex=pl.col("height"),
-        aggr_Fragment_Annotation=pl.col("name"),
-        rt_fwhm=pl.col("width_at_50"),
-        masserror_ppm=pl.col("masserror_ppm"),
-    )
-    isotopes = joined(
-        parts.filter("ms1"),
-        *("feature", features, ";"),
-        aggr_prec_Peak_Area=pl.col("area"),
-        aggr_prec_Peak_Apex=pl.col("height"),
-        aggr_prec_Annotation=pl.col("name"),
-    )
-    names = ("aggr_Fragment_Annotation", "aggr_prec_Annotation")
-    lists = fragments.hstack(isotopes).with_columns(as_text(pl.col(n)).alias(n) for n in names)
-    return lists.get_columns()
+    parts = parts.filter(owners.is_first_distinct().gather(parts["feature"]))
+    named = parts.with_columns(trace_names(groups, parts), assay=owners.gather(parts["feature"]))
+    for kind, column in (
+        ("transition", "aggr_Fragment_Annotation"),
+        ("isotope", "aggr_prec_Annotation"),
+    ):
+        lists = joined(
+            named.drop_nulls(kind), "assay", groups.library.assays.height, ";", name=pl.col("name")
+        )
+        yield lists["name"].alias(column)
+
+
+def _number_lists(groups: PeakGroups) -> Iterator[pl.Series]:
+    for kind, columns in _LISTS.items():
+        values = (pl.col(source).cast(pl.Float32).alias(name) for name, source in columns.items())
+        parts = groups.parts.select("feature", *values).filter(groups.parts[kind].is_not_null())
+        texts = {name: pl.col(name) for name in columns}
+        yield from joined(parts, "feature", groups.features.height, ";", **texts)

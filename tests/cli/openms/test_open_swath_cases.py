@@ -27,7 +27,8 @@ CASES = {
     18: f"{ONE} {BASE} {NO_MS2_MI}",
     19: f"{ONE} {BASE} {NO_MS1_MI}",
     21: "-in @21_input.mzML -tr @21_input.tsv -tr_irt @21_input.irt.TraML "
-    f"-RTNormalization:lowess:span 0.6666666667 -Scoring:Scores:use_total_mi_score {NO_MS1_MI} {BASE}",
+    f"-RTNormalization:lowess:span 0.6666666667 -Scoring:Scores:use_total_mi_score "
+    f"{NO_MS1_MI} {BASE}",
 }
 
 

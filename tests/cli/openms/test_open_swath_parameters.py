@@ -84,9 +84,8 @@ def test_the_ini_file_of_openms_2_6(peer, tmp_path):
 
 
 def test_the_scoring_parameters_of_openms_3(oms):
-    theirs = {
-        f"Scoring:{key.decode()}" for key in oms.MRMFeatureFinderScoring().getDefaults().keys()
-    }
+    keys = oms.MRMFeatureFinderScoring().getDefaults().keys()
+    theirs = {f"Scoring:{key.decode()}" for key in keys}
     # The tool fills these in from its own flags, and leaves them out of its INI file.
     hidden = {"rt_extraction_window", "stop_after_intensity_ratio", "use_elution_model_score"}
     hidden |= {"sn_win_len", "sn_bin_count", "interpolation_step", "mean", "variance"}
