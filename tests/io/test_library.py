@@ -3,9 +3,9 @@ import subprocess
 
 import polars as pl
 import pytest
-from libraries import HEADER, ROWS, write_pqp, write_tsv
 from polars.testing import assert_frame_equal
 
+from libraries import HEADER, ROWS, write_pqp, write_tsv
 from peptally import journal
 from peptally.errors import InputError
 from peptally.io import table

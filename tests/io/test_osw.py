@@ -6,9 +6,9 @@ from contextlib import closing
 import numpy as np
 import polars as pl
 import pytest
-from libraries import HEADER, ROWS, write_pqp, write_tsv
 from polars.testing import assert_frame_equal
 
+from libraries import HEADER, ROWS, write_pqp, write_tsv
 from peptally.errors import OutputError
 from peptally.io.library import read_library
 from peptally.io.osw import osw_writer
