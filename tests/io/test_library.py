@@ -150,6 +150,11 @@ def test_all_problems_at_once(tmp_path):
     assert f"has {len(expected)} problems" in message
 
 
+def test_a_faulty_cell_is_reported_once(tmp_path):
+    path = write_tsv(tmp_path, [ROWS[0].replace("500.25", "500x"), *ROWS[1:]])
+    assert complaint(path).startswith(f"{path}: line 2: '500x' in the column 'PrecursorMz'")
+
+
 @pytest.mark.parametrize(
     ("text", "expected"),
     [

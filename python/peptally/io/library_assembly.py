@@ -5,7 +5,7 @@ import polars as pl
 
 from peptally.errors import file_error
 from peptally.io.library_peptides import with_peptides
-from peptally.io.library_rows import LibraryRows, Problems
+from peptally.io.library_rows import UNREAD, LibraryRows, Problems
 from peptally.io.library_settings import LibrarySettings
 from peptally.model.library import ASSAY_SCHEMA, TRANSITION_SCHEMA, Library
 from peptally.model.residues import openms_notation
@@ -79,6 +79,7 @@ def _merged(precursors: pl.DataFrame, problems: Problems) -> tuple[pl.DataFrame,
     if is_first.all():
         return assays, assays["assay"]
     rows = precursors.join(assays, on="id", how="left", suffix="_first", maintain_order="left")
+    rows = rows.with_columns(pl.col("^(mz|rt)(_first)?$").replace(UNREAD, None))
     for column, name in (
         ("mz", "precursor m/z"),
         ("charge", "charge"),

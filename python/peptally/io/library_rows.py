@@ -10,6 +10,9 @@ from peptally.errors import file_error
 
 _ROWS_NAMED = 5
 
+UNREAD = 1e300
+"""Stands for a cell that was reported as no number, so that it is not reported again."""
+
 PRECURSOR_ROWS = pl.Schema(
     {
         "line": pl.UInt32(),

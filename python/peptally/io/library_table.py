@@ -9,6 +9,7 @@ from peptally.errors import file_error
 from peptally.io.library_rows import (
     FRAGMENT_ROWS,
     PRECURSOR_ROWS,
+    UNREAD,
     LibraryRows,
     Problems,
     conformed,
@@ -124,7 +125,9 @@ def _fields(table: Table, fields: _Fields, schema: pl.Schema, problems: Problems
             values.append(
                 (pl.select(pl.coalesce(found))[:, 0] if found[1:] else found[0]).alias(field)
             )
-    return conformed(pl.DataFrame(values), schema)
+    # Text is copied, since it would keep alive the buffers of all the cells that it came from.
+    copied = [column + "" if column.dtype == pl.String else column for column in values]
+    return conformed(pl.DataFrame(copied).rechunk(), schema)
 
 
 def _column(table: Table, column: str, kind: pl.DataType, problems: Problems) -> pl.Series:
@@ -142,13 +145,12 @@ def _numbers(table: Table, column: str, problems: Problems) -> pl.Series:
     numbers = table.numbers(column, problems.found)
     if len(problems.found) == known:
         return numbers
-    # A stand-in, so that a cell which is no number is not reported as an empty one too.
     unread = numbers.is_null() & table.text(column).is_not_null()
-    return numbers.fill_null(strategy="forward").fill_null(1.0).zip_with(unread, numbers)
+    return numbers.fill_null(UNREAD).zip_with(unread, numbers)
 
 
 def _whole_numbers(table: Table, column: str, problems: Problems) -> pl.Series:
-    numbers = _numbers(table, column, problems)
+    numbers = table.numbers(column, problems.found)
     odd = (numbers != numbers.floor()) | (numbers.abs() > _LARGEST_WHOLE)
     _refuse(table, column, odd, "is not a small whole number. Correct it", problems)
     return numbers.cast(pl.Int32, strict=False)
