@@ -356,7 +356,8 @@ impl<'a> Scorer<'a> {
         }
     }
 
-    /// Appends a feature that was just scored, with a part for each member.
+    /// Appends a feature that was just scored, with a part for each detecting transition and each
+    /// MS1 trace.
     fn report(
         &mut self,
         assay: &Assay,
@@ -368,6 +369,9 @@ impl<'a> Scorer<'a> {
         let settings = self.context.settings;
         let (mut reported, mut of_ms1) = ((0.0, 0.0), (0.0, 0.0));
         for member in 0..members.len() {
+            if member < self.fragments && !assay.transitions[member].detecting {
+                continue;
+            }
             let measured = self
                 .picker
                 .measure(members, group, member, &mut self.values);
@@ -392,8 +396,7 @@ impl<'a> Scorer<'a> {
             let mut counts = members[member].quantifying;
             if member < self.fragments {
                 part.transition = (assay.first_transition + member) as f64;
-                part.total_xic =
-                    scored.map_or_else(|| members[member].trace.total(), |i| self.totals[i]);
+                part.total_xic = entry(&self.totals);
                 part.mz = assay.transitions[member].mz;
                 counts &= part.mz > settings.quantification_cutoff;
             } else {

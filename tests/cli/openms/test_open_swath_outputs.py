@@ -180,7 +180,8 @@ def test_identifying_transitions_are_refused_unless_ipf_is_off(run, library):
         TransitionId=pl.lit("extra"), DetectingTransition=pl.lit("0")
     )
     both = pl.concat([library.with_columns(DetectingTransition=pl.lit("1")), extra])
-    path = saved(both.with_columns(IdentifyingTransition=pl.col("TransitionId") == "extra"))
+    is_extra = pl.col("TransitionId") == "extra"
+    path = saved(both.with_columns(IdentifyingTransition=is_extra, QuantifyingTransition=~is_extra))
     with pytest.raises(InputError, match=r"1 identifying transitions.*not supported yet"):
         run("-out_tsv f.tsv", path)
     run("-out_tsv f.tsv -enable_ipf false", path)

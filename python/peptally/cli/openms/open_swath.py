@@ -272,6 +272,11 @@ TOOL = Tool(
     checks=[_check_results, _check_sqmass, _check_anchors, *DEFERRED_CHECKS],
     force_help="Go on when the windows overlap or have gaps, or when those of -swath_windows_file "
     "reach beyond the acquired ones.",
+    sections={
+        "Debugging": "Files that show how the time scale was calibrated.",
+        "Calibration": "Details of the calibration of m/z and ion mobility.",
+        "Scoring:EMGScoring": "The elution model, which is not supported yet.",
+    },
     aliases={
         "use_ms1_traces": "enable_ms1",
         "enable_uis_scoring": "enable_ipf",

@@ -71,6 +71,9 @@ class Tool:
     force_help: str | None = None
     """What -force lets pass, if anything."""
 
+    sections: Mapping[str, str] = field(default_factory=dict)
+    """A line about each section that is no model's own."""
+
     aliases: Mapping[str, str] = field(default_factory=dict)
     """Our names of the parameters and sections that other releases of OpenMS name otherwise."""
 
@@ -98,7 +101,8 @@ class Tool:
 
     @cached_property
     def summaries(self) -> dict[str, str]:
-        return {name: text for mount in self.mounts for name, text in mount.summaries.items()}
+        mounted = {name: text for mount in self.mounts for name, text in mount.summaries.items()}
+        return mounted | dict(self.sections)
 
 
 @dataclass(frozen=True)
