@@ -140,11 +140,7 @@ impl<'a> Profile<'a> {
         let bounds = |share: f64| {
             let low = |&i: &usize| f64::from(intensity[i]) <= share * height;
             let start = (0..top).take_while(low).last().unwrap_or(0);
-            let end = (top + 1..=last)
-                .rev()
-                .take_while(low)
-                .last()
-                .unwrap_or(last);
+            let end = (top..=last).rev().take_while(low).last().unwrap_or(last);
             (time[start], time[end])
         };
         let [at_5, at_10, at_50] = [0.05, 0.1, 0.5].map(bounds);

@@ -121,6 +121,26 @@ def test_the_extra_window_only_widens_the_chromatograms(run, oms):
         assert total == pytest.approx(float(row["total_xic"]), 1e-6)
 
 
+def test_widths_are_those_of_openms_even_without_signal(run, oms):
+    run(
+        "-out_tsv f.tsv -out_features f.featureXML -out_chrom c.mzML -chromatogram_encoding lossless"
+    )
+    traces, integrator, empty = chromatograms_of(oms, "c.mzML"), oms.PeakIntegrator(), 0
+    for row, feature in zip(rows_of(Path("f.tsv")), features_of("f.featureXML"), strict=True):
+        borders, widths = (feature["leftWidth"], feature["rightWidth"]), []
+        for name in row["aggr_Fragment_Annotation"].split(";"):
+            trace = oms.MSChromatogram()
+            trace.set_peaks(traces[name][1:])
+            peak = integrator.integratePeak(trace, *borders)
+            shape = integrator.calculatePeakShapeMetrics(
+                trace, *borders, peak.height, peak.apex_pos
+            )
+            widths.append(shape.width_at_50)
+            empty += peak.height == 0
+        assert list(map(float, row["rt_fwhm"].split(";"))) == pytest.approx(widths, 1e-5)
+    assert empty > 10
+
+
 def test_the_files_are_valid_and_indexed(run, oms):
     more = f"-Scoring:write_convex_hull {PICKER}:compute_peak_shape_metrics"
     run(f"{ALL} {more} -Debugging:irt_mzml i.mzML -Calibration:debug_mz_file mz.txt")
