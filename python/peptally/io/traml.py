@@ -73,8 +73,8 @@ class _Params:
             rows = batch.filter(fields == index)
             if rows.height or field not in self._batches:
                 self._keep(field, rows.with_columns(value=meanings.get(field, pl.col("value"))))
-        unimod = batch.select("parent", unimod=accession)
-        self._batches["unimod"].append(unimod.filter(pl.col("unimod").str.starts_with("UNIMOD:")))
+        unimod = batch["parent", "accession"].filter(batch["accession"].str.starts_with("UNIMOD:"))
+        self._batches["unimod"].append(unimod.select("parent", unimod=accession + ""))
         return batch.clear()
 
     def take_user_params(self, batch: pl.DataFrame) -> pl.DataFrame:
@@ -105,7 +105,9 @@ class _Params:
                 rows.filter(pl.col(field).is_null(), ~text.is_in(["", "NA"])),
                 f"'{{value}}' is not a valid value for {field}. Write {wanted}.",
             )
-        self._batches[field].append(rows.select("parent", field))
+        # Text is copied, since it would keep alive the buffers of the whole batch.
+        values = rows[field] + "" if kind == pl.String else rows[field]
+        self._batches[field].append(pl.DataFrame([rows["parent"], values]))
 
 
 def read_traml_rows(path: Path) -> LibraryRows:
@@ -116,6 +118,7 @@ def read_traml_rows(path: Path) -> LibraryRows:
     analytes = pl.concat(
         [_peptides(tables, params, problems), _compounds(tables["Compound"], params)]
     )
+    del tables, params  # as large as the library itself
     problems.add(
         analytes.filter(~pl.col("id").is_first_distinct()),
         "the ID '{id}' was used before. Give each peptide and compound an ID of its own.",
@@ -174,7 +177,7 @@ def _first_children(elements: pl.DataFrame, children: pl.DataFrame) -> pl.DataFr
         return children.clear(elements.height)
     parents, nodes = children["parent"].rechunk(), elements["node"]
     rows = parents.search_sorted(nodes, side="left").clip(upper_bound=children.height - 1)
-    return children.select(pl.all().gather(pl.when(parents.gather(rows) == nodes).then(rows)))
+    return children[rows.set(parents.gather(rows).ne_missing(nodes), None)]
 
 
 def _transitions(
