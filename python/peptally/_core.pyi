@@ -193,6 +193,10 @@ def analyse_traces(
 def extract_assays(
     map: SpectrumMap, assays: AssayArrays, extraction: str, precursors: bool
 ) -> tuple[Floats, FlatTraces]: ...
+def spell_rows(
+    columns: Sequence[Floats32 | tuple[Floats32, Ints] | tuple[list[str], NDArray[np.uint32]]],
+    rows: int,
+) -> bytes: ...
 def encode_traces(
     time: Floats, intensity: Floats32, offsets: Ints, time_scale: float | None
 ) -> tuple[list[str], list[str]]: ...

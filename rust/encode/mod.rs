@@ -1,6 +1,7 @@
-//! Numbers to the text of mzML's binary arrays.
+//! Numbers to text: mzML's binary arrays, and tables.
 
 pub mod numpress;
+pub mod tsv;
 
 use libdeflater::{CompressionLvl, Compressor};
 

@@ -4,13 +4,21 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
+from peptally import _core
 from peptally.io.files import atomic_output
 from peptally.io.peak_group_text import joined, outlier_names, trace_names
 from peptally.io.tsv import as_text
+from peptally.model.arrays import Floats32, Ints
 from peptally.model.peak_groups import PeakGroups
 from peptally.model.residues import missed_cleavages, unimod_notation
+from peptally.model.spectra import offsets_of
+
+# Numbers; numbers with the offsets of their lists; or texts with the one that each row takes.
+_Cells = Floats32 | tuple[Floats32, Ints] | tuple[list[str], NDArray[np.uint32]]
 
 # The columns of OpenSWATH keep their places. Those of mutual information follow them.
 _COLUMNS = """
@@ -62,30 +70,41 @@ def swath_tsv_writer(
 ) -> Iterator[Callable[[PeakGroups, pl.Series], None]]:
     """Gives a function to call with each window's groups and their IDs."""
     columns = [name for name in _COLUMNS.split() if ms1 or not name.startswith(_OF_MS1)]
-    with atomic_output(path) as scratch, scratch.open("wb", buffering=0) as out:
+    with atomic_output(path) as scratch, scratch.open("wb") as out:
         out.write("\t".join(columns).encode() + b"\n")
 
         def write(groups: PeakGroups, ids: pl.Series) -> None:
-            table = _table(groups, run_file, ids)
-            cells = (n if n in table else pl.lit(None, pl.Int8).alias(n) for n in columns)
-            table.select(cells).write_csv(
-                out, include_header=False, separator="\t", quote_style="never"
-            )
+            cells = _cells(groups, run_file, ids)
+            empty = np.full(len(ids), np.nan, np.float32)
+            out.write(_core.spell_rows([cells.get(name, empty) for name in columns], len(ids)))
 
         yield write
 
 
-def _table(groups: PeakGroups, run_file: str, ids: pl.Series) -> pl.DataFrame:
+def _cells(groups: PeakGroups, run_file: str, ids: pl.Series) -> dict[str, _Cells]:
     features = groups.features
     # Traces have single precision, so further digits would only be noise that is slow to spell.
-    scores = features.cast({pl.Float64: pl.Float32}).rename(_RENAMED)
-    scores = scores.with_columns(
+    cells: dict[str, _Cells] = {
+        _RENAMED.get(score.name, score.name): score.to_numpy().astype(np.float32)
+        for score in features
+    }
+    own = features.select(
         pl.col("nr_peaks").cast(pl.UInt32),
         id="f_" + ids.cast(pl.String),
         potentialOutlier=_cell(pl.lit(outlier_names(groups))),
     )
-    assays = _assay_columns(groups, run_file)[features["assay"]]
-    return pl.DataFrame([*scores, *assays, *_number_lists(groups)])
+    for table, rows in (
+        (own, np.arange(features.height, dtype=np.uint32)),
+        (_assay_columns(groups, run_file), features["assay"].to_numpy()),
+    ):
+        cells |= {each.name: (each.cast(pl.String).fill_null("").to_list(), rows) for each in table}
+    for kind, lists in _LISTS.items():
+        chosen = np.flatnonzero(groups.parts[kind].is_not_null().to_numpy())
+        owners = groups.parts["feature"].to_numpy()[chosen]
+        offsets = offsets_of(np.bincount(owners, minlength=features.height))
+        for name, source in lists.items():
+            cells[name] = (groups.parts[source].to_numpy()[chosen].astype(np.float32), offsets)
+    return cells
 
 
 def _assay_columns(groups: PeakGroups, run_file: str) -> pl.DataFrame:
@@ -110,7 +129,7 @@ def _assay_columns(groups: PeakGroups, run_file: str) -> pl.DataFrame:
 
 
 def _cell(text: pl.Expr) -> pl.Expr:
-    """Quoted here if need be, once per assay, so that the CSV writer has nothing to search."""
+    """Safe in a spreadsheet, and quoted if it would break its row."""
     text = as_text(text)
     quoted = '"' + text.str.replace_all('"', '""', literal=True) + '"'
     return pl.when(text.str.contains('[\t\n\r"]')).then(quoted).otherwise(text)
@@ -132,11 +151,3 @@ def _name_lists(groups: PeakGroups) -> Iterator[pl.Series]:
             named.drop_nulls(kind), "assay", groups.library.assays.height, ";", name=pl.col("name")
         )
         yield lists["name"].alias(column)
-
-
-def _number_lists(groups: PeakGroups) -> Iterator[pl.Series]:
-    for kind, columns in _LISTS.items():
-        values = (pl.col(source).cast(pl.Float32).alias(name) for name, source in columns.items())
-        parts = groups.parts.select("feature", *values).filter(groups.parts[kind].is_not_null())
-        texts = {name: pl.col(name) for name in columns}
-        yield from joined(parts, "feature", groups.features.height, ";", **texts)

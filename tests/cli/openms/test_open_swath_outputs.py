@@ -123,7 +123,8 @@ def test_the_extra_window_only_widens_the_chromatograms(run, oms):
 
 def test_widths_are_those_of_openms_even_without_signal(run, oms):
     run(
-        "-out_tsv f.tsv -out_features f.featureXML -out_chrom c.mzML -chromatogram_encoding lossless"
+        "-out_tsv f.tsv -out_features f.featureXML"
+        " -out_chrom c.mzML -chromatogram_encoding lossless"
     )
     traces, integrator, empty = chromatograms_of(oms, "c.mzML"), oms.PeakIntegrator(), 0
     for row, feature in zip(rows_of(Path("f.tsv")), features_of("f.featureXML"), strict=True):
