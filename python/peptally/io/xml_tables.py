@@ -11,6 +11,7 @@ import polars as pl
 from peptally import _core
 from peptally.errors import file_error
 from peptally.io.files import open_input
+from peptally.io.prefetch import trailing
 
 _PIECE_BYTES = 1 << 22
 _BATCH_ROWS = 200_000
@@ -51,10 +52,10 @@ def read_xml_tables(path: Path, elements: Mapping[str, Element]) -> dict[str, pl
         (name, list(e.attributes), e.text, e.only and (e.attributes.index(e.only[0]), [*e.only[1]]))
         for name, e in elements.items()
     ]
-    with open_input(path) as stream:
+    with open_input(path) as stream, trailing(take) as take_later:
         pieces = _utf8_pieces(stream)
         try:
-            _core.scan_xml(lambda: next(pieces, b""), requests, _BATCH_ROWS, take)
+            _core.scan_xml(lambda: next(pieces, b""), requests, _BATCH_ROWS, take_later)
         except _core.DecodeError as error:
             raise file_error(
                 path, f"{error}. The file is cut off or damaged: copy or export it again."
