@@ -56,6 +56,17 @@ class Ratio:
         return high_enough and (self.at_most is None or self.value <= self.at_most)
 
 
+@dataclass(frozen=True)
+class Figure:
+    """A row of the accuracy table."""
+
+    data: str
+    measure: str
+    value: str
+    target: str = ""
+    met: bool = True
+
+
 def measure(command: Command) -> Usage:
     """Run a command once. If it fails, the benchmark ends with its output."""
     words = [str(word) for word in command]

@@ -47,6 +47,12 @@ class Design:
         """Sample names in order of first appearance."""
         return self.used["sample"].unique(maintain_order=True).to_list()
 
+    @property
+    def sample_table(self) -> pl.DataFrame:
+        """A row per sample, in order, with its condition, replicate, block, plex and role."""
+        facts = self.used.select("sample", "condition", "replicate", "block", "plex", "role")
+        return facts.unique("sample", keep="first", maintain_order=True)
+
     def candidates(self, kit: Kit, label: str) -> list[str]:
         """The kit's channels that one of the design's labels could mean."""
         if self.by_position:

@@ -1,62 +1,84 @@
-"""Sums held plex by plex: in a large study, most peptides are absent from most samples."""
-
-from collections.abc import Iterator
-from dataclasses import dataclass
+"""Joining multiplexed runs, and scaling rows for display."""
 
 import numpy as np
 import polars as pl
 
+from peptally import journal
+from peptally.errors import InputError, SettingsError
 from peptally.model.arrays import Floats, Ints
-from peptally.model.design import Design
-from peptally.model.ions import Ions
-from peptally.quantify.sums import positions_in
 
 
-@dataclass(frozen=True)
-class PlexSums:
-    keys: Ints  # ascending
-    samples: Ints  # positions in `Design.samples`
-    values: Floats  # keys by samples; NaN where there is no value
+def plex_columns(samples: pl.DataFrame) -> dict[str, Ints]:
+    """The samples of each plex. Label-free samples all count as one plex."""
+    if samples["plex"].has_nulls() or samples["plex"].is_unique().all():
+        return {"": np.arange(samples.height)}
+    plex = samples["plex"].to_numpy()
+    return {name: np.flatnonzero(plex == name) for name in sorted(set(plex))}
 
 
-def sum_by_plex(ions: Ions, key: Ints, design: Design, missing_as_zero: bool) -> Iterator[PlexSums]:
-    """Sum the measurements of each key, or none for -1. Plexes that share a sample count as one."""
-    cells = design.used.with_columns(plex=_linked_runs(design.used))
-    runs = cells["run"].unique(maintain_order=True)
-    cells = cells.select(
-        "plex",
-        run=positions_in(cells["run"], runs),
-        channel=pl.col("channel").cast(pl.Enum(ions.channels)).to_physical(),
-        sample=pl.col("sample").cast(pl.Enum(design.samples)).to_physical(),
-    )
-    run = np.where(key >= 0, positions_in(ions.measurements["run"], runs), -1)
-    order = np.argsort(run, kind="stable")
-    rows_of_run = np.split(order, np.searchsorted(run[order], np.arange(len(runs))))[1:]
-    for plex in cells.partition_by("plex", maintain_order=True):
-        seen = np.zeros(key.max(initial=0) + 1, bool)
-        for index in plex["run"].unique():
-            seen[key[rows_of_run[index]]] = True
-        place = np.cumsum(seen) - 1
-        samples = np.unique(plex["sample"].to_numpy()).astype(np.int64)
-        sums = np.zeros((len(samples), int(seen.sum())))
-        measured = np.zeros(sums.shape, bool)
-        for index, channel, sample in plex.select("run", "channel", "sample").rows():
-            rows, column = rows_of_run[index], np.searchsorted(samples, sample)
-            places = place[key[rows]]
-            np.add.at(sums[column], places, np.fmax(ions.abundance[rows, channel], 0))
-            measured[column, places] = True
-        sums[~measured if missing_as_zero else sums == 0] = np.nan
-        yield PlexSums(np.flatnonzero(seen), samples, sums.T)
-
-
-def _linked_runs(rows: pl.DataFrame) -> pl.Series:
-    """A number for each row, equal for runs that are joined by a chain of shared samples."""
-    number = pl.col("number")
-    rows = rows.with_row_index("number")
-    while True:
-        joined = rows.with_columns(number.min().over("sample")).with_columns(
-            number.min().over("run")
+def bridge_columns(samples: pl.DataFrame) -> dict[str, Ints]:
+    """The bridge channels of each plex; none if there is nothing to bridge, or nothing to use."""
+    plexes, is_bridge = plex_columns(samples), (samples["role"] == "bridge").to_numpy()
+    if len(plexes) == 1 or not is_bridge.any():
+        return {}
+    bridges = {name: columns[is_bridge[columns]] for name, columns in plexes.items()}
+    if lacking := [name for name, columns in bridges.items() if not len(columns)]:
+        raise InputError(
+            f"The plex {', '.join(lacking)} has no bridge channel, while others have. Give its "
+            "reference channel the role 'bridge', or add --set plexes.bridge=false."
         )
-        if joined["number"].equals(rows["number"]):
-            return rows["number"]
-        rows = joined
+    return bridges
+
+
+def bridged(abundance: Floats, samples: pl.DataFrame) -> Floats:
+    """Internal reference scaling: multiply a row in plex p by geomean(R)/Rₚ.
+
+    Rₚ is the mean of the plex's bridge channels. A row without one is missing in that plex.
+    """
+    bridges = bridge_columns(samples)
+    if not bridges:
+        return abundance
+    references = np.column_stack([row_means(abundance[:, own]) for own in bridges.values()])
+    factors = np.exp(row_means(np.log(references)))[:, None] / references
+    scaled = abundance.copy()
+    for factor, columns in zip(factors.T, plex_columns(samples).values(), strict=True):
+        scaled[:, columns] *= factor[:, None]
+    return scaled
+
+
+def warn_if_unbridged(samples: pl.DataFrame, joined: bool) -> None:
+    if len(plex_columns(samples)) > 1 and not joined:
+        journal.warn(
+            "The plexes are not bridged, so abundances cannot be compared from one to another; "
+            "only comparisons within plexes are sound. Give each plex's reference channel the role "
+            "'bridge'."
+        )
+
+
+def on_all_average(abundance: Floats) -> Floats:
+    """100·S·n/Σn, where S counts all samples, missing ones too."""
+    totals = np.nansum(abundance, axis=1, keepdims=True)
+    scaled: Floats = 100 * abundance.shape[1] * abundance / np.where(totals > 0, totals, np.nan)
+    return scaled
+
+
+def on_controls_average(abundance: Floats, samples: pl.DataFrame) -> Floats:
+    """100·n over the mean of the controls present, in each plex for itself."""
+    is_control = (samples["role"] == "control").to_numpy()
+    scaled = np.empty_like(abundance)
+    for name, columns in plex_columns(samples).items():
+        if not is_control[columns].any():
+            where = f"the plex {name}" if name else "the design"
+            raise SettingsError(
+                f"Scaling on controls needs samples with the role 'control', and {where} has none."
+            )
+        controls = row_means(abundance[:, columns[is_control[columns]]])
+        scaled[:, columns] = 100 * abundance[:, columns] / controls[:, None]
+    return scaled
+
+
+def row_means(matrix: Floats) -> Floats:
+    """The mean of each row's values; NaN for a row without any."""
+    counts = (~np.isnan(matrix)).sum(axis=1)
+    means: Floats = np.nansum(matrix, axis=1) / np.where(counts > 0, counts, np.nan)
+    return means

@@ -1,0 +1,84 @@
+"""What the quantifier starts from: identified ions by samples."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from peptally.model.arrays import Floats, Ints
+
+FEATURE_SCHEMA = pl.Schema(
+    {
+        "peptide": pl.String(),  # ProForma; null in a table of proteins
+        "sequence": pl.String(),
+        "charge": pl.Int32(),
+        "ion": pl.String(),  # what else tells a peptide's rows apart: a fragment, a FAIMS voltage
+        "rt": pl.Float64(),  # seconds
+        "q_value": pl.Float64(),  # of the peptide
+        "groups": pl.List(pl.String),  # every protein group that holds it, reported or not
+        "proteins": pl.UInt32(),  # how many single proteins hold it
+        "protein_n_term": pl.Boolean(),  # whether it starts its protein; null if unknown
+        "protein_c_term": pl.Boolean(),
+    }
+)
+
+GROUP_SCHEMA = pl.Schema(
+    {
+        "protein_group": pl.String(),
+        "q_value": pl.Float64(),
+        "peptides": pl.UInt32(),  # distinct sequences, shared ones included
+        "coverage": pl.Float64(),  # percent of the leading protein; null if unknown
+        "length": pl.UInt32(),
+        "sequence": pl.String(),
+        "description": pl.String(),
+    }
+)
+
+COLUMN_SCHEMA = pl.Schema({"run": pl.String(), "channel": pl.String()})
+
+
+@dataclass(frozen=True)
+class Features:
+    """Linear abundances, with NaN for missing. `groups` lists the groups that are reported.
+
+    `columns` has `run` and `channel` as a table is read, and the columns of `Design.sample_table`
+    once a design has been applied.
+    """
+
+    rows: pl.DataFrame
+    groups: pl.DataFrame
+    columns: pl.DataFrame
+    abundance: Floats
+    # How far each abundance can be trusted beside the others of its protein; None if all alike.
+    weight: Floats | None = None
+
+    def take(self, rows: Ints) -> Self:
+        weight = None if self.weight is None else self.weight[rows]
+        return replace(self, rows=self.rows[rows], abundance=self.abundance[rows], weight=weight)
+
+
+@dataclass(frozen=True)
+class Members:
+    """Which rows of a matrix count for each of some owners, such as proteins.
+
+    Those of owner `i` are `rows[offsets[i]:offsets[i + 1]]`. A row may count for several, or none.
+    """
+
+    rows: Ints
+    offsets: Ints
+
+    @classmethod
+    def of(cls, rows: Ints, owner: Ints, owners: int) -> Self:
+        counts = np.bincount(owner, minlength=owners)
+        return cls(rows[np.lexsort((rows, owner))], np.concatenate([[0], np.cumsum(counts)]))
+
+    @property
+    def owner(self) -> Ints:
+        """The owner of each entry of `rows`."""
+        return np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
+
+    def where(self, kept: "np.typing.NDArray[np.bool_]") -> Self:
+        """Only the rows that are `kept`, which has an entry per row of the matrix."""
+        used = kept[self.rows]
+        return self.of(self.rows[used], self.owner[used], len(self.offsets) - 1)

@@ -1,0 +1,68 @@
+"""What the quantifier gives."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from peptally.model.arrays import Floats, Ints, Mask
+
+COMPARISON_SCHEMA = pl.Schema(
+    {
+        "row": pl.UInt32(),  # of the protein group or peptide
+        "comparison": pl.String(),  # A/B
+        "log2_ratio": pl.Float64(),
+        "p_value": pl.Float64(),
+        "adj_p_value": pl.Float64(),
+        "status": pl.String(),  # measured, imputed, capped or one-sided
+        "fold_change_level": pl.Int8(),  # the highest threshold passed, negative for down
+        "variability": pl.Float64(),  # percent; of pairwise ratios only
+        "weight": pl.Float64(),  # the abundance by which the background test ranks
+    }
+)
+
+
+@dataclass(frozen=True)
+class Abundances:
+    """Protein groups or peptides by samples; linear, with NaN for missing."""
+
+    raw: Floats  # neither normalised nor imputed
+    normalized: Floats  # and imputed and bridged, where that was done
+    imputed: Mask  # whether an imputed value went into it
+    counts: Ints  # how many measured features it rests on
+
+
+@dataclass(frozen=True)
+class Grouped:
+    """Rows by conditions, and by biological replicates."""
+
+    conditions: list[str]
+    abundance: Floats
+    cv: Floats  # percent
+    counts: Ints  # samples with a value
+    replicates: list[tuple[str, str]]  # condition and replicate
+    by_replicate: Floats
+
+
+@dataclass(frozen=True)
+class Level:
+    """All results for the protein groups, or for the peptides."""
+
+    rows: pl.DataFrame
+    abundances: Abundances
+    scaled: Floats | None
+    grouped: Grouped | None  # None without conditions
+    scaled_grouped: Floats | None
+    comparisons: pl.DataFrame  # see `COMPARISON_SCHEMA`
+
+
+@dataclass(frozen=True)
+class Quantities:
+    """`samples` is `Design.sample_table`, with each sample's `normalization_factor`.
+
+    `proteins.rows` is `Features.groups` with `razor_peptides`. `peptides.rows` has `peptide`,
+    `sequence`, `q_value`, `rt`, `groups`, and `unique`; it is None for a table of proteins.
+    """
+
+    samples: pl.DataFrame
+    proteins: Level
+    peptides: Level | None
