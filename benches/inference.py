@@ -33,17 +33,23 @@ def analyse(path: Path, method: str) -> None:
     from peptally.io.tsv import write_tsv
     from peptally.model.ions import Ions
     from peptally.model.kits import KITS
+    from peptally.quantify.ion_features import features_of
+    from peptally.quantify.pipeline import quantify
+    from peptally.quantify.presets import QuantifierSettings
     from peptally.quantify.samples import default_design
     from peptally.workflows.psm_files import load_psms
-    from peptally.workflows.tables import abundance_tables
+    from peptally.workflows.tables import quantity_tables
 
     ids = load_psms([path], ["run"], DecoySettings())
     settings = InferenceSettings.model_validate({**OPENMS_INFERENCE, "method": method})
     inference = infer_proteins(ids, settings, 0.01, 0.01)
     channels = KITS["tmt10plex"].channels
     abundance = np.random.default_rng(0).random((ids.psms.height, len(channels)))
-    ions = Ions(ids.psms, channels, abundance, np.zeros(abundance.shape, np.uint8), ids.score)
-    _, proteins = abundance_tables(ions, inference, default_design(["run"], channels))
+    psms = ids.psms.with_columns(purity=0.5 + abundance[:, 0] / 2)
+    ions = Ions(psms, channels, abundance, np.zeros(abundance.shape, np.uint8), ids.score)
+    design, steps = default_design(["run"], channels), QuantifierSettings()
+    features = features_of(ions, inference, ids.proteins, design, steps.interference)
+    proteins = quantity_tables(quantify(features, steps, []), compared=False)["proteins"]
     write_tsv(path.with_name("proteins.tsv"), proteins)
 
 

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
         score_peak_groups,
     )
     from peptally.workflows.isobaric import run_isobaric
+    from peptally.workflows.quantify import run_quantify
     from peptally.workflows.results import Results
 
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "extract_chromatograms",
     "pick_peak_groups",
     "run_isobaric",
+    "run_quantify",
     "score_peak_groups",
 ]
 
@@ -45,6 +47,7 @@ _MODULES = {
     "extract_chromatograms": "workflows.chromatograms",
     "pick_peak_groups": "workflows.chromatograms",
     "run_isobaric": "workflows.isobaric",
+    "run_quantify": "workflows.quantify",
     "score_peak_groups": "workflows.chromatograms",
 }
 

@@ -69,6 +69,11 @@ def warn(message: str) -> None:
     _say(logging.WARNING, _current().warnings, message)
 
 
+def warnings() -> list[str]:
+    """The warnings so far."""
+    return list(_current().warnings)
+
+
 def count(step: str, rows: int) -> None:
     """Add to the number of rows that came out of `step`."""
     counts = _current().counts

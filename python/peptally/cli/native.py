@@ -11,7 +11,7 @@ from peptally.cli.console import progress_bars
 from peptally.cli.openms import TOOLS
 
 app = typer.Typer(
-    help="Proteomics quantification, from spectra to protein abundances.",
+    help="Proteomics quantification, from spectra to protein ratios.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -25,6 +25,14 @@ Runs = Annotated[
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The results folder.")]
 Design = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Which sample is in which run and channel.")
+]
+Compare = Annotated[
+    list[str] | None,
+    typer.Option(metavar="A/B", help="Two conditions. Default: each against the control or first."),
+]
+Preset = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="proteome-discoverer: that program's defaults and tables."),
 ]
 Fdr = Annotated[
     float | None,
@@ -77,6 +85,8 @@ def isobaric(
         typer.Option(metavar="FILE", help="Map the peptides to the proteins of this database."),
     ] = None,
     design: Design = None,
+    compare: Compare = None,
+    preset: Preset = None,
     fdr: Fdr = None,
     threads: Threads = None,
     config: Config = None,
@@ -92,6 +102,51 @@ def isobaric(
             fasta=fasta,
             out=out,
             design=design,
+            compare=compare or None,
+            preset=preset,
+            fdr=fdr,
+            threads=threads,
+            config=config,
+            set=overrides,
+        )
+    _summarise(results)
+
+
+@app.command()
+def quantify(
+    table: Annotated[
+        Path,
+        typer.Argument(
+            metavar="TABLE_OR_RESULTS_FOLDER", help="Another program's table, or earlier results."
+        ),
+    ],
+    out: Out,
+    design: Design = None,
+    compare: Compare = None,
+    preset: Preset = None,
+    fasta: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The database, for coverage and protein termini."),
+    ] = None,
+    proteins: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The protein export of a Proteome Discoverer table."),
+    ] = None,
+    fdr: Fdr = None,
+    threads: Threads = None,
+    config: Config = None,
+    overrides: Set = None,
+) -> None:
+    """Normalise, roll up and compare the quantities in a table, or redo earlier results."""
+    with progress_bars():
+        results = peptally.run_quantify(
+            table,
+            out=out,
+            design=design,
+            compare=compare or None,
+            preset=preset,
+            fasta=fasta,
+            proteins=proteins,
             fdr=fdr,
             threads=threads,
             config=config,
@@ -132,6 +187,13 @@ def settings() -> None:
 def _summarise(results: "peptally.Results") -> None:
     tables = {"PSMs": results.psms, "peptides": results.peptides, "proteins": results.proteins}
     counts = [f"{table.height:,} {name}" for name, table in tables.items() if table is not None]
+    if results.comparisons is not None:
+        for rows in results.comparisons.partition_by("comparison"):
+            changed = rows.filter(rows["adj_p_value"] <= 0.05)["log2_ratio"]
+            print(
+                f"{rows['comparison'][0]}: of {rows['p_value'].count():,} proteins tested, "
+                f"{(changed > 0).sum():,} are up and {(changed < 0).sum():,} down at 5% FDR."
+            )
     print(f"\nWrote {', '.join(counts)} to {results.folder} (warnings: {len(results.warnings)}).")
 
 

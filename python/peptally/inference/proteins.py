@@ -251,7 +251,8 @@ def _outcome(
         .sort(-pl.col("score"), "protein_group")
         .with_row_index("group")
     )
-    numbers = groups.select("protein_group", "group")
+    groups = groups.with_columns(name=pl.col("members").list.join(";"))
+    numbers = groups.select("protein_group", "group", "name")
     homes = (
         links.join(numbers, on="protein_group", how="left")
         .join(proteins.select("accession", passes=True), on="accession", how="left")
@@ -259,15 +260,15 @@ def _outcome(
         .group_by("sequence")
         .agg(
             accepted_proteins=pl.col("accession").filter("passes"),
-            protein_group=pl.col("accession").str.join(";"),
+            groups=pl.coalesce("name", "protein_group").unique(maintain_order=True),
             group=pl.when(pl.col("protein_group").n_unique() == 1).then(pl.col("group").first()),
         )
     )
+    holders = pl.coalesce("groups", "proteins")
     psms = psms.join(homes, on="sequence", how="left", maintain_order="left").select(
         *("row", "q_value", "pep", "peptide_q_value", "peptide_accepted", "group"),
-        protein_group=pl.coalesce(
-            "protein_group", pl.col("proteins").list.join(";").replace("", None)
-        ),
+        groups=holders,
+        protein_group=holders.list.join(";").replace("", None),
         proteins=pl.col("accepted_proteins").fill_null([]),
     )
     if settings.delete_unreferenced_peptide_hits:
@@ -280,7 +281,7 @@ def _outcome(
         .sort(-pl.col("score"), "accession")
         .select("accession", pl.col("own_score").alias("score"), "q_value", "evidences", "group"),
         groups.select(
-            pl.col("members").list.join(";").alias("protein_group"),
+            pl.col("name").alias("protein_group"),
             *("members", pl.col("own_score").alias("score"), "q_value", "peptides"),
         ),
         kind,

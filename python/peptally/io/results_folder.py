@@ -11,8 +11,9 @@ from typing import Any
 
 import polars as pl
 
-from peptally.errors import OutputError
+from peptally.errors import OutputError, file_error
 from peptally.io.files import open_input
+from peptally.model.identifications import PROTEIN_SCHEMA
 
 FORMAT_VERSION = 1
 RECORD = "run.json"
@@ -24,6 +25,33 @@ def describe_input(path: Path) -> dict[str, object]:
     with open_input(path) as stream:
         digest = hashlib.file_digest(getattr(stream, "fileobj", stream), "sha256")  # type: ignore[arg-type]
     return {"path": str(path), "bytes": path.stat().st_size, "sha256": digest.hexdigest()}
+
+
+def read_record(folder: Path) -> dict[str, Any]:
+    """The `run.json` of earlier results."""
+    if not (folder / RECORD).is_file():
+        raise file_error(folder, f"it has no {RECORD}, so it is no results folder of peptally.")
+    try:
+        with open_input(folder / RECORD) as stream:
+            record: dict[str, Any] = json.load(stream)
+        version, _ = record["format_version"], record["settings"]["fdr"]
+    except (ValueError, KeyError, TypeError):
+        raise file_error(folder / RECORD, "it is damaged. Run the job again.") from None
+    if version != FORMAT_VERSION:
+        raise file_error(
+            folder,
+            f"its format is version {version}, and we read {FORMAT_VERSION}. Update peptally.",
+        )
+    return record
+
+
+def read_sequences(folder: Path) -> pl.DataFrame:
+    path = folder / "sequences.parquet"
+    try:
+        with open_input(path) as stream:
+            return pl.read_parquet(stream).select(PROTEIN_SCHEMA.names())
+    except pl.exceptions.PolarsError:
+        raise file_error(path, "it is damaged. Run the job again.") from None
 
 
 def check_folder(folder: Path) -> None:

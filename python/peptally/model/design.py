@@ -1,7 +1,8 @@
 """Which sample sits in which run and channel."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any, Self
 
 import polars as pl
 
@@ -36,6 +37,24 @@ class Design:
     by_position: bool = False  # `channel` counts the kit's channels from 1, until it is fitted
     tag_mass: float | None = None  # of the isobaric tag that the design names
     mixtures: Mapping[str, str] = field(default_factory=dict)  # by `file`, where they are stated
+    blanks: Sequence[str] = ()  # samples of nothing but noise, which normalising must not lift
+
+    @classmethod
+    def empty(cls) -> Self:
+        return cls(DESIGN_SCHEMA.to_frame())
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Self:
+        return cls(**{**record, "rows": pl.DataFrame(record["rows"], DESIGN_SCHEMA)})
+
+    def record(self) -> dict[str, object]:
+        """The design as plain values, for JSON."""
+        return {**vars(self), "rows": self.rows.to_dicts(), "mixtures": dict(self.mixtures)}
+
+    @property
+    def has_fractions(self) -> bool:
+        """Whether a sample is the sum of several runs."""
+        return not self.used["sample"].is_unique().all()
 
     @property
     def used(self) -> pl.DataFrame:
@@ -51,6 +70,7 @@ class Design:
     def sample_table(self) -> pl.DataFrame:
         """A row per sample, in order, with its condition, replicate, block, plex and role."""
         facts = self.used.select("sample", "condition", "replicate", "block", "plex", "role")
+        facts = facts.with_columns(blank=pl.col("sample").is_in(list(self.blanks)))
         return facts.unique("sample", keep="first", maintain_order=True)
 
     def candidates(self, kit: Kit, label: str) -> list[str]:

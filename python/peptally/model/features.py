@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from peptally.model.arrays import Floats, Ints
+from peptally.model.arrays import Floats, Ints, Mask
 
 FEATURE_SCHEMA = pl.Schema(
     {
@@ -52,10 +52,16 @@ class Features:
     abundance: Floats
     # How far each abundance can be trusted beside the others of its protein; None if all alike.
     weight: Floats | None = None
+    isobaric: bool = False
 
     def take(self, rows: Ints) -> Self:
         weight = None if self.weight is None else self.weight[rows]
         return replace(self, rows=self.rows[rows], abundance=self.abundance[rows], weight=weight)
+
+    def of_columns(self, columns: Ints) -> Self:
+        weight = None if self.weight is None else self.weight.take(columns, axis=1)
+        abundance = self.abundance.take(columns, axis=1)
+        return replace(self, columns=self.columns[columns], abundance=abundance, weight=weight)
 
 
 @dataclass(frozen=True)
@@ -78,7 +84,7 @@ class Members:
         """The owner of each entry of `rows`."""
         return np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
 
-    def where(self, kept: "np.typing.NDArray[np.bool_]") -> Self:
+    def where(self, kept: Mask) -> Self:
         """Only the rows that are `kept`, which has an entry per row of the matrix."""
         used = kept[self.rows]
         return self.of(self.rows[used], self.owner[used], len(self.offsets) - 1)

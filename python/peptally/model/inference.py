@@ -15,7 +15,7 @@ class Inference:
         `row` (in the input), `q_value`, `pep` (as given or estimated, else null),
         `peptide_q_value`, `peptide_accepted` (whether that passes too),
         `proteins` (the accepted ones that it still maps to),
-        `protein_group` (all accessions of its groups, accepted or not, joined by `;`),
+        `groups` (all that hold it, accepted or not), `protein_group` (those joined by `;`),
         `group` (the row in `groups` that it is quantified for, or null).
     `proteins`, best first:
         `accession`, `score`, `q_value`, `evidences` (how many its score rests on), `group`.

@@ -66,6 +66,9 @@ class Ions:
             reason=np.concatenate([part.reason for part in parts]),
         )
 
+    def with_abundance(self, abundance: Floats) -> Self:
+        return replace(self, abundance=abundance)
+
     def take(self, rows: Ints) -> Self:
         return replace(
             self,

@@ -8,15 +8,27 @@ import polars as pl
 from peptally import journal
 from peptally.errors import SettingsError, did_you_mean
 from peptally.model.arrays import Mask
+from peptally.model.features import Features
 from peptally.model.notation import SQUARE_BRACKETS
 from peptally.model.unimod import BY_NAME
-from peptally.quantify.settings import Filter
+from peptally.quantify.settings import Filter, ModificationSettings
 
 _ENTRY = re.compile(r"(?P<name>.+?)(?:\s+\((?P<sites>[^()]*)\))?")
 _TERMINUS = re.compile(r"(?i)(?:(protein)|any|peptide)?[ _-]*([NC])-?term(?:inus|inal)?")
 
 
-def are_modified(rows: pl.DataFrame, considered: tuple[str, ...]) -> Mask:
+def filtered_features(features: Features, settings: ModificationSettings) -> list[Mask]:
+    """Which features serve for normalisation, for the roll-up and for pairwise ratios."""
+    choices = settings.model_dump(exclude={"considered"})
+    if set(choices.values()) == {"all"}:
+        if settings.considered:
+            journal.warn("modifications.considered has no effect, as every step uses all peptides.")
+        return [np.ones(features.rows.height, dtype=bool)] * len(choices)
+    modified = _are_modified(features.rows, settings.considered)
+    return [_passing(modified, choice, step) for step, choice in choices.items()]
+
+
+def _are_modified(rows: pl.DataFrame, considered: tuple[str, ...]) -> Mask:
     """Which features carry one of the modifications at one of its sites."""
     labels = rows["peptide"].str.extract_all(SQUARE_BRACKETS).explode().drop_nulls().unique()
     present = {label[1:-1] for label in labels}
@@ -25,7 +37,7 @@ def are_modified(rows: pl.DataFrame, considered: tuple[str, ...]) -> Mask:
     return modified["modified"].to_numpy()
 
 
-def passing(modified: Mask, choice: Filter, step: str) -> Mask:
+def _passing(modified: Mask, choice: Filter, step: str) -> Mask:
     kept = np.ones_like(modified) if choice == "all" else modified == (choice == "only_modified")
     if not kept.any():
         raise SettingsError(

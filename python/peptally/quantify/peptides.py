@@ -18,14 +18,8 @@ def in_canonical_order(features: Features) -> Features:
     # Rows that are named alike are told apart by their values.
     keys = keys.with_columns(size=np.fmax.reduce(features.abundance, axis=1, initial=0))
     features = features.take(keys.select(pl.arg_sort_by(pl.all())).to_series().to_numpy())
-    order = features.columns["sample"].arg_sort().to_numpy()
-    return replace(
-        features,
-        groups=features.groups.sort("protein_group"),
-        columns=features.columns[order],
-        abundance=np.ascontiguousarray(features.abundance[:, order]),
-        weight=None if features.weight is None else features.weight[:, order],
-    )
+    features = features.of_columns(features.columns["sample"].arg_sort().to_numpy())
+    return replace(features, groups=features.groups.sort("protein_group"))
 
 
 def peptides_of(features: Features) -> tuple[pl.DataFrame, Members]:

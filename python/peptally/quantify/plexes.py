@@ -46,8 +46,8 @@ def bridged(abundance: Floats, samples: pl.DataFrame) -> Floats:
     return scaled
 
 
-def warn_if_unbridged(samples: pl.DataFrame, joined: bool) -> None:
-    if len(plex_columns(samples)) > 1 and not joined:
+def warn_of_unbridged(samples: pl.DataFrame) -> None:
+    if len(plex_columns(samples)) > 1:
         journal.warn(
             "The plexes are not bridged, so abundances cannot be compared from one to another; "
             "only comparisons within plexes are sound. Give each plex's reference channel the role "

@@ -12,7 +12,7 @@ from peptally.model.arrays import Floats, Ints
 from peptally.model.design import Design
 from peptally.model.ions import Ions
 from peptally.quantify.digestion import count_pieces
-from peptally.quantify.plexes import PlexSums, sum_by_plex
+from peptally.quantify.plex_sums import PlexSums, sum_by_plex
 from peptally.quantify.top_n_settings import Aggregate, TopNSettings, TopSettings
 
 Mask = NDArray[np.bool_]

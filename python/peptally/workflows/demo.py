@@ -12,19 +12,14 @@ from peptally.workflows.results import Results
 
 def demo_isobaric(out: Path) -> tuple[Results, pl.DataFrame]:
     """Returns the results, and per true ratio the number of proteins and their median ratio."""
-    # Abundances are plain sums, so the channels are loaded equally.
-    study = write_isobaric_study(out / "input", IsobaricPlan(loading_scatter=0, coisolation=0.02))
+    study = write_isobaric_study(out / "input", IsobaricPlan())
     journal.note(f"Generated a TMT study of two conditions in {out / 'input'}.")
     results = run_isobaric(study.runs, ids=study.ids, design=study.design, out=out)
-    assert results.proteins is not None
-
-    def mean_of(condition: str) -> pl.Expr:
-        return pl.mean_horizontal(study.channels.filter(condition=condition)["sample"].to_list())
-
+    assert results.comparisons is not None
     truth = study.proteins.select("protein_group", true=2 ** pl.col("treated/control")).unique()
     ratios = (
-        results.proteins.select("protein_group", measured=mean_of("treated") / mean_of("control"))
-        .drop_nulls()
+        results.comparisons.filter(status="measured")
+        .select("protein_group", measured=2 ** pl.col("log2_ratio"))
         .join(truth, on="protein_group")
         .group_by("true")
         .agg(pl.col("measured").median(), proteins=pl.len())

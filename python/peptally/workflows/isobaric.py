@@ -1,40 +1,42 @@
 """TMT and iTRAQ runs, from spectra and PSMs to protein abundances."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from os import PathLike
 from pathlib import Path
 
 import polars as pl
 
 from peptally import journal
 from peptally.errors import InputError, SettingsError
-from peptally.inference.proteins import infer_proteins
 from peptally.io.certificate import read_certificate
 from peptally.io.channel_table import read_channel_table
 from peptally.io.design import read_design
 from peptally.io.files import run_name
-from peptally.io.ions import write_ions
-from peptally.io.msstats import write_msstats_tmt
 from peptally.io.results_folder import check_folder
 from peptally.io.spectra import spectra_format
 from peptally.isobaric.detection import SAME_TAG, KitEvidence
 from peptally.isobaric.impurities import correction_matrix
 from peptally.model.design import Design
-from peptally.model.identifications import PROTEIN_SCHEMA, Identifications, Score
+from peptally.model.identifications import Identifications, Score
 from peptally.model.impurities import Certificate
-from peptally.model.inference import Inference
 from peptally.model.ions import Ions, columns_of
 from peptally.model.kits import KITS, Kit, find_kit
 from peptally.model.peptidoform import isobaric_tag_mass
 from peptally.quantify.samples import check_runs, default_design, fit_channels
+from peptally.workflows.isobaric_outputs import isobaric_outputs, unidentified_outputs
 from peptally.workflows.isobaric_run import RunInput, RunResult, quantify_run
-from peptally.workflows.mztab_export import export_mztab
 from peptally.workflows.psm_files import load_psms
-from peptally.workflows.results import Results, store_results
-from peptally.workflows.settings import IsobaricSettings, Overrides, PathName, load_settings
-from peptally.workflows.tables import abundance_tables, psm_table
+from peptally.workflows.quantifier import check_job, reference_databases
+from peptally.workflows.results import Results, finish_job
+from peptally.workflows.settings import (
+    IsobaricSettings,
+    Names,
+    Overrides,
+    PathName,
+    job_settings,
+    paths,
+)
 from peptally.workflows.threads import using_threads
 
 
@@ -47,6 +49,8 @@ def run_isobaric(
     fasta: PathName | None = None,
     out: PathName | None = None,
     design: PathName | None = None,
+    compare: Names | None = None,
+    preset: str | None = None,
     fdr: float | None = None,
     threads: int | None = None,
     config: PathName | None = None,
@@ -62,6 +66,8 @@ def run_isobaric(
         fasta: A database to map the peptides to, in place of the search's own mapping.
         out: The results folder. Without it nothing is written.
         design: Which sample is in which run and channel.
+        compare: Conditions as `A/B`. If not given, each is compared with the control or the first.
+        preset: `proteome-discoverer` for that program's defaults and tables.
         fdr: The false discovery rate at each level; 0.01 if not given.
         threads: All cores if not given.
         config: A TOML file of settings.
@@ -70,11 +76,13 @@ def run_isobaric(
     Raises:
         PeptallyError: If an input or a setting is at fault, or no result is left.
     """
-    settings = load_settings(IsobaricSettings, config, set, kit=kit and str(kit), fdr=fdr)
+    settings = job_settings(
+        IsobaricSettings, config, set, kit=kit and str(kit), compare=compare, preset=preset, fdr=fdr
+    )
     own_kit = settings.kit if settings.kit and Path(settings.kit).is_file() else None
     given = {"run": runs, "ids": ids, "kit": own_kit, "correction": correction, "fasta": fasta}
-    given |= {"design": design, "config": config}
-    inputs = {role: _paths(files) for role, files in given.items()}
+    given |= {"design": design, "config": config, "normalization": reference_databases(settings)}
+    inputs = {role: paths(files) for role, files in given.items()}
     folder = None if out is None else Path(out)
     if folder:
         check_folder(folder)
@@ -85,71 +93,27 @@ def run_isobaric(
         with journal.timed("reading spectra"):
             done = _quantify_runs(run_inputs, settings)
         ions, first = Ions.concatenate([result.ions for result in done]), done[0]
-        names = [run_name(path) for path in inputs["run"]]
-        plan = (
-            fit_channels(plan, first.layout.kit) if plan else default_design(names, ions.channels)
-        )
-        writers: dict[str, Callable[[Path], object]] = {}
+        names, used = [run_name(path) for path in inputs["run"]], first.layout.kit
         if psms is None:
-            journal.warn(
-                "No search results were given, so there are no peptide or protein tables: psms.tsv "
-                "lists the reporters of every spectrum. Give them with --ids."
-            )
-            tables = {"psms": psm_table(ions, None)}
+            outputs = unidentified_outputs(ions)
         else:
-            with journal.timed("inference and quantification"):
-                measured = replace(psms, psms=ions.measurements)
-                inference = infer_proteins(measured, settings.inference, settings.fdr, settings.fdr)
-                peptides, proteins = abundance_tables(ions, inference, plan)
-            tables = {
-                "proteins": proteins,
-                "peptides": peptides,
-                "psms": psm_table(ions, inference),
-            }
-            writers["results.mzTab"] = lambda path: export_mztab(
-                path,
-                ions,
-                inference,
-                plan,
-                first.layout.kit,
-                inputs["run"],
-                proteins,
-                psms.proteins,
+            plan = fit_channels(plan, used) if plan else _default_design(names, done)
+            outputs = isobaric_outputs(
+                ions, psms.proteins, psms.decoy_tag, used, inputs["run"], plan, settings
             )
-            writers["msstats_tmt.csv"] = lambda path: _export_msstats(path, ions, inference, plan)
-
-        if folder:
-            matrix = columns_of(first.matrix, ions.channels)
-            sequences = psms.proteins if psms else PROTEIN_SCHEMA.to_frame()
-            store_results(
-                folder,
-                {
-                    **tables,
-                    "samples": plan.rows.drop("line"),
-                    "correction_matrix": pl.DataFrame({"observed": ions.channels}).hstack(matrix),
-                },
-                {
-                    **writers,
-                    "ions.parquet": lambda path: write_ions(path, ions),
-                    "sequences.parquet": sequences.write_parquet,
-                },
-                command="isobaric",
-                settings=settings,
-                inputs=inputs,
-                said=said,
-                findings={"runs": {name: r.record() for name, r in zip(names, done, strict=True)}},
-            )
-    return Results(**tables, warnings=tuple(said.warnings), folder=folder)
+        matrix = columns_of(first.matrix, ions.channels)
+        outputs.tables["correction_matrix"] = pl.DataFrame({"observed": ions.channels}).hstack(
+            matrix
+        )
+        outputs.findings["runs"] = {name: r.record() for name, r in zip(names, done, strict=True)}
+        return finish_job(folder, outputs, "isobaric", settings, inputs, said)
 
 
-def _export_msstats(path: Path, ions: Ions, inference: Inference, design: Design) -> None:
-    psms = inference.psms.filter("peptide_accepted")
-    groups = inference.groups["protein_group"].gather(psms["group"])
-    write_msstats_tmt(path, ions.take(psms["row"].to_numpy()), groups, design)
-
-
-def _paths(files: PathName | Sequence[PathName] | None) -> list[Path]:
-    return [Path(files)] if isinstance(files, str | PathLike) else [*map(Path, files or [])]
+def _default_design(names: Sequence[str], done: Sequence[RunResult]) -> Design:
+    design = default_design(names, done[0].ions.channels)
+    empty = [(n, c) for n, run in zip(names, done, strict=True) for c in run.layout.empty_channels]
+    cells = design.rows.select("run", "channel", "sample").iter_rows()
+    return replace(design, blanks=[name for run, channel, name in cells if (run, channel) in empty])
 
 
 def _prepare(
@@ -159,6 +123,7 @@ def _prepare(
     names = _run_names(inputs["run"])
     kit = _named_kit(settings.kit, inputs["kit"])
     design = check_runs(read_design(inputs["design"][0]), names) if inputs["design"] else None
+    check_job(design, settings)
     certificate = _certificate(inputs["correction"], kit, settings)
     if design and kit:
         fit_channels(design, kit)

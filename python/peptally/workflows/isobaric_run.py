@@ -44,15 +44,18 @@ class RunResult:
     layout: Layout
     matrix: Floats
     channels: pl.DataFrame  # see `Reporters.summary`
+    path: Path
+    warnings: list[str]
 
     def record(self) -> dict[str, object]:
         """What `run.json` keeps of this run."""
         layout = {**asdict(self.layout), "kit": self.layout.kit.name}
-        return {**layout, "channels": self.channels.to_dicts()}
+        facts = {"channels": self.channels.to_dicts(), "warnings": self.warnings}
+        return {"file": str(self.path), **layout, **facts}
 
 
 def quantify_run(given: RunInput, settings: IsobaricSettings) -> RunResult:
-    name = run_name(given.path)
+    name, warned_before = run_name(given.path), len(journal.warnings())
     run = read_reporter_scans(given.path, given.evidence.named, settings.extraction)
     journal.count("spectra read", run.scans.height)
     tolerance = settings.extraction.reporter_mass_shift
@@ -82,7 +85,9 @@ def quantify_run(given: RunInput, settings: IsobaricSettings) -> RunResult:
 
     measurements = psms.with_columns(found.scans["purity"]).select(MEASUREMENT_SCHEMA.names())
     ions = Ions(measurements, kit.channels, found.abundance, found.reason, given.score)
-    return RunResult(ions, layout, matrix, found.summary)
+    return RunResult(
+        ions, layout, matrix, found.summary, given.path, journal.warnings()[warned_before:]
+    )
 
 
 def _matched(

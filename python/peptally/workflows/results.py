@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 
 import polars as pl
@@ -10,7 +10,7 @@ import polars as pl
 from peptally import _core
 from peptally.io.results_folder import describe_input, staged_results
 from peptally.io.tsv import write_tsv
-from peptally.journal import Journal
+from peptally.journal import Journal, timed
 from peptally.model.settings import Settings
 
 
@@ -24,40 +24,59 @@ class Results:
     proteins: pl.DataFrame | None = None
     peptides: pl.DataFrame | None = None
     psms: pl.DataFrame | None = None
+    comparisons: pl.DataFrame | None = None
+    peptide_comparisons: pl.DataFrame | None = None
+    samples: pl.DataFrame | None = None
     warnings: tuple[str, ...] = ()
     folder: Path | None = None
 
 
-def store_results(
-    folder: Path,
-    tables: Mapping[str, pl.DataFrame],
-    writers: Mapping[str, Callable[[Path], object]],
-    *,
+@dataclass(frozen=True)
+class Outputs:
+    """What a job has to store."""
+
+    tables: dict[str, pl.DataFrame]  # each becomes `name.tsv`
+    writers: dict[str, Callable[[Path], object]] = field(default_factory=dict)  # by file name
+    findings: dict[str, object] = field(default_factory=dict)  # for `run.json`
+
+
+def finish_job(
+    folder: Path | None,
+    outputs: Outputs,
     command: str,
     settings: Settings,
     inputs: Mapping[str, Sequence[Path]],
     said: Journal,
-    findings: Mapping[str, object],
+) -> Results:
+    """Store the outputs if there is a folder, and return those tables that are public."""
+    if folder:
+        record = {
+            "program": "peptally",
+            "version": _core.__version__,
+            "command": command,
+            "settings": settings.model_dump(mode="json"),
+            "inputs": [],
+            **outputs.findings,
+            "counts": said.counts,
+            "notes": said.notes,
+            "warnings": said.warnings,
+            "timings": said.seconds,
+        }
+        _store(folder, outputs, record, inputs)
+    public = {one.name for one in fields(Results)} & outputs.tables.keys()
+    tables = {name: outputs.tables[name] for name in public}
+    return Results(**tables, warnings=tuple(said.warnings), folder=folder)
+
+
+def _store(
+    folder: Path, outputs: Outputs, record: dict[str, object], inputs: Mapping[str, Sequence[Path]]
 ) -> None:
-    """Write each table as `name.tsv`, each writer's file, and `run.json`."""
-    record = {
-        "program": "peptally",
-        "version": _core.__version__,
-        "command": command,
-        "settings": settings.model_dump(mode="json"),
-        "inputs": [],
-        **findings,
-        "counts": said.counts,
-        "notes": said.notes,
-        "warnings": said.warnings,
-        "timings": said.seconds,
-    }
     files = [(role, path) for role, paths in inputs.items() for path in paths]
-    with ThreadPoolExecutor(1) as pool, staged_results(folder, record) as stage:
+    with ThreadPoolExecutor(1) as pool, staged_results(folder, record) as stage, timed("writing"):
         identities = pool.map(describe_input, [path for _, path in files])
-        for name, table in tables.items():
+        for name, table in outputs.tables.items():
             write_tsv(stage / f"{name}.tsv", table)
-        for name, write in writers.items():
+        for name, write in outputs.writers.items():
             write(stage / name)
         record["inputs"] = [
             {"role": role, **identity}

@@ -4,7 +4,7 @@ import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar, get_origin
 
 from pydantic import Field, ValidationError
 
@@ -18,40 +18,96 @@ from peptally.isobaric.settings import (
     MatchingSettings,
 )
 from peptally.model.settings import Settings
+from peptally.quantify.presets import PROTEOME_DISCOVERER, QuantifierSettings
 
 PathName = str | PathLike[str]
+Names = str | Sequence[str]
 Overrides = Mapping[str, object] | Sequence[str]
 S = TypeVar("S", bound=Settings)
 
 
-class IsobaricSettings(Settings):
+class ExportSettings(Settings):
+    """Files for other programs."""
+
+    msstats: bool = True
+    """Write the input table of MSstats or MSstatsTMT, where one applies."""
+
+    anndata: bool = False
+    """Write the proteins as an AnnData file. This needs the extra 'anndata'."""
+
+
+class JobSettings(QuantifierSettings):
+    """Everything that shapes a result once the spectra have been read."""
+
+    preset: Literal["native", "proteome-discoverer"] = "native"
+    """'proteome-discoverer' starts from that program's defaults, and also writes its tables."""
+
+    compare: tuple[str, ...] = ()
+    """Conditions to compare, as 'A/B'. If none are given, each is compared with the control, or
+    else with the first."""
+
+    fdr: float = Field(0.01, gt=0, le=1)
+    """The false discovery rate at which PSMs, peptides and protein groups are each filtered."""
+
+    inference: InferenceSettings = Field(default_factory=InferenceSettings)
+    exports: ExportSettings = Field(default_factory=ExportSettings)
+
+
+class IsobaricSettings(JobSettings):
     """Everything that shapes the result of `peptally isobaric`."""
 
     kit: str | None = None
     """A kit's name, or the path of a table with your own channels. If unset, it is detected."""
-
-    fdr: float = Field(0.01, gt=0, le=1)
-    """The false discovery rate at which PSMs, peptides and protein groups are each filtered."""
 
     detection: DetectionSettings = Field(default_factory=DetectionSettings)
     extraction: ExtractionSettings = Field(default_factory=ExtractionSettings)
     correction: CorrectionSettings = Field(default_factory=CorrectionSettings)
     matching: MatchingSettings = Field(default_factory=MatchingSettings)
     decoys: DecoySettings = Field(default_factory=DecoySettings)
-    inference: InferenceSettings = Field(default_factory=InferenceSettings)
+
+
+J = TypeVar("J", bound=JobSettings)
+
+
+def paths(files: PathName | Sequence[PathName] | None) -> list[Path]:
+    return [Path(files)] if isinstance(files, str | PathLike) else [*map(Path, files or [])]
+
+
+def job_settings(
+    model: type[J],
+    config: PathName | None,
+    overrides: Overrides | None,
+    earlier: Mapping[str, object] | None = None,
+    **arguments: object,
+) -> J:
+    """As `load_settings`, on top of the `earlier` settings of a folder, and those on the preset."""
+    asked = {**dict(_flattened(earlier or {})), **_asked_for(config, overrides, arguments)}
+    preset = (
+        PROTEOME_DISCOVERER.model_dump() if asked.get("preset") == "proteome-discoverer" else {}
+    )
+    return _validated(model, {**dict(_flattened(preset)), **asked})
 
 
 def load_settings(
     model: type[S], config: PathName | None, overrides: Overrides | None, **arguments: object
 ) -> S:
     """Arguments that are not None win over `overrides`, and those over the file `config`."""
-    given = {name: value for name, value in arguments.items() if value is not None}
-    flat = {
+    return _validated(model, _asked_for(config, overrides, arguments))
+
+
+def _asked_for(
+    config: PathName | None, overrides: Overrides | None, arguments: Mapping[str, object]
+) -> dict[str, object]:
+    return {
         **dict(_flattened(_read_toml(Path(config)) if config else {})),
         **dict(_flattened(_as_mapping(overrides))),
-        **given,
+        **{name: value for name, value in arguments.items() if value is not None},
     }
-    known = [name for name, _ in setting_fields(model)]
+
+
+def _validated(model: type[S], flat: Mapping[str, object]) -> S:
+    fields = dict(setting_fields(model))
+    known = list(fields)
     problems = [_unknown(name, known) for name in flat if name not in known]
     nested: dict[str, Any] = {}
     for name in flat.keys() & known:
@@ -59,7 +115,7 @@ def load_settings(
         section = nested
         for part in sections:
             section = section.setdefault(part, {})
-        section[leaf] = flat[name]
+        section[leaf] = _as_list(flat[name], fields[name].annotation)
     try:
         settings = model.model_validate(nested)
     except ValidationError as error:
@@ -79,6 +135,13 @@ def setting_fields(model: type[Settings], prefix: str = "") -> Iterator[tuple[st
             yield from setting_fields(field.annotation, f"{prefix}{name}.")
         else:
             yield prefix + name, field
+
+
+def _as_list(value: object, annotation: object) -> object:
+    """One text for a setting that takes several values holds them all, separated by `;`."""
+    if get_origin(annotation) is not tuple or not isinstance(value, str | PathLike | None):
+        return value
+    return [part.strip() for part in str(value or "").split(";") if part.strip()]
 
 
 def _unknown(name: str, known: list[str]) -> str:

@@ -11,7 +11,8 @@ from peptally.workflows.settings import setting_fields
 def as_toml(model: type[Settings]) -> str:
     """A settings file that changes nothing: every setting with its help and default."""
     lines, current = [], ""
-    for name, field in setting_fields(model):
+    # TOML wants the settings outside any section first.
+    for name, field in sorted(setting_fields(model), key=lambda entry: "." in entry[0]):
         section, _, leaf = name.rpartition(".")
         if section != current:
             lines += [f"[{section}]", ""]

@@ -1,14 +1,14 @@
-"""From the ions of any front end to the tables of PSMs, peptides and proteins."""
+"""The tables of a results folder."""
 
-import numpy as np
 import polars as pl
 
-from peptally import journal
 from peptally.errors import EmptyResultError
-from peptally.model.design import Design
+from peptally.model.arrays import Floats
 from peptally.model.inference import Inference
 from peptally.model.ions import Ions, columns_of
-from peptally.quantify.sums import positions_in, sum_into_samples, sum_rows
+from peptally.model.quantities import Level, Quantities
+
+_COMPARED = ("comparison", "log2_ratio", "p_value", "adj_p_value", "status")
 
 
 def psm_table(ions: Ions, inference: Inference | None) -> pl.DataFrame:
@@ -23,30 +23,63 @@ def psm_table(ions: Ions, inference: Inference | None) -> pl.DataFrame:
     return table.hstack(columns_of(ions.abundance, ions.channels))
 
 
-def abundance_tables(
-    ions: Ions, inference: Inference, design: Design
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Peptides, as sums of their accepted PSMs, and proteins, as sums of their own peptides."""
-    psms = inference.psms.filter("peptide_accepted")
-    counted = ions.take(psms["row"].to_numpy())
-    psms = psms.with_columns(counted.measurements["peptide"])
-    peptides = psms.unique("peptide").sort("peptide")
-    peptide = positions_in(psms["peptide"], peptides["peptide"])
-    by_peptide = sum_into_samples(counted, peptide, peptides.height, design)
-
-    groups = inference.groups.select("protein_group", "q_value", "peptides")
-    own = peptides["group"].is_not_null().to_numpy()
-    by_group = sum_rows(by_peptide[own], peptides["group"].drop_nulls().to_numpy(), groups.height)
-    quantified = int((~np.isnan(by_group)).any(axis=1).sum())
-    journal.count("protein groups quantified", quantified)
-    if not quantified:
-        raise EmptyResultError(
-            f"{inference.psms.height:,} PSMs and {groups.height:,} protein groups pass the FDR, "
-            "but no group has a peptide of its own with signal in a sample. Check that the design "
-            "lists the channels in use."
-        )
-    peptides = peptides.select("peptide", "protein_group", q_value="peptide_q_value")
-    return (
-        peptides.hstack(columns_of(by_peptide, design.samples)),
-        groups.hstack(columns_of(by_group, design.samples)),
+def quantity_tables(quantities: Quantities, compared: bool) -> dict[str, pl.DataFrame]:
+    """Abundances and comparisons of both levels, by the names of their files."""
+    samples, proteins, peptides = (
+        quantities.samples["sample"],
+        quantities.proteins,
+        quantities.peptides,
     )
+    labels = proteins.rows.select("protein_group", "q_value", "peptides")
+    tables = _abundance_tables("proteins", labels, proteins, samples.to_list())
+    tables["proteins_raw"] = labels[:, :1].hstack(
+        columns_of(proteins.abundances.raw, samples.to_list())
+    )
+    order = labels.select(pl.arg_sort_by("q_value", "protein_group")).to_series()
+    tables = {name: table[order] for name, table in tables.items()}
+    if compared:
+        if proteins.comparisons.is_empty():
+            raise EmptyResultError(
+                "No protein group has a value in either condition of any comparison. Check that "
+                "the design names the right columns or channels."
+            )
+        tables["comparisons"] = _comparisons(labels.select("protein_group"), proteins)
+    if peptides:
+        labels = peptides.rows.select(
+            "peptide",
+            pl.col("groups").list.join(";").replace("", None).alias("protein_group"),
+            "q_value",
+        )
+        tables |= _abundance_tables("peptides", labels, peptides, samples.to_list())
+        if compared:
+            tables["peptide_comparisons"] = _comparisons(labels[:, :2], peptides)
+    return tables
+
+
+def _abundance_tables(
+    name: str, labels: pl.DataFrame, level: Level, samples: list[str]
+) -> dict[str, pl.DataFrame]:
+    def beside_names(matrix: Floats, columns: list[str]) -> pl.DataFrame:
+        return labels[:, :1].hstack(columns_of(matrix, columns))
+
+    tables = {name: labels.hstack(columns_of(level.abundances.normalized, samples))}
+    if level.abundances.imputed.any():
+        flags = pl.DataFrame(level.abundances.imputed, schema=samples, orient="row")
+        tables[f"{name}_imputed"] = labels[:, :1].hstack(flags)
+    if level.scaled is not None:
+        tables[f"{name}_scaled"] = beside_names(level.scaled, samples)
+    if grouped := level.grouped:
+        figures = {"abundance": grouped.abundance, "cv": grouped.cv, "scaled": level.scaled_grouped}
+        columns = [
+            column
+            for figure, matrix in figures.items()
+            if matrix is not None
+            for column in columns_of(matrix, [f"{figure}: {c}" for c in grouped.conditions])
+        ]
+        tables[f"{name}_grouped"] = labels[:, :1].hstack(columns)
+    return tables
+
+
+def _comparisons(labels: pl.DataFrame, level: Level) -> pl.DataFrame:
+    found = labels[level.comparisons["row"]].hstack(level.comparisons)
+    return found.select(labels.columns[0], *_COMPARED, *labels.columns[1:], "fold_change_level")

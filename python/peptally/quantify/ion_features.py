@@ -1,0 +1,88 @@
+"""From the accepted measurements of any front end to the quantifier's features."""
+
+import numpy as np
+import polars as pl
+
+from peptally.model.arrays import Floats, Ints
+from peptally.model.design import Design
+from peptally.model.features import FEATURE_SCHEMA, GROUP_SCHEMA, Features
+from peptally.model.inference import Inference
+from peptally.model.ions import Ions
+from peptally.quantify.interference import weigh_psms
+from peptally.quantify.interference_settings import InterferenceSettings
+from peptally.quantify.plexes import plex_columns
+from peptally.quantify.sequences import with_sequences
+from peptally.quantify.sums import sum_into_samples
+
+
+def features_of(
+    ions: Ions,
+    inference: Inference,
+    proteins: pl.DataFrame,
+    design: Design,
+    interference: InterferenceSettings | None,
+) -> Features:
+    """A feature per peptide and charge: the sum of its measurements in each sample.
+
+    `interference` is given for isobaric data, whose PSMs are then weighted.
+    """
+    psms = inference.psms.filter("peptide_accepted")
+    counted = ions.take(psms["row"].to_numpy())
+    table = counted.measurements.select("peptide", "sequence", "charge", "rt", "proteins")
+    rows = (
+        table.with_columns(psms["groups"], q_value=psms["peptide_q_value"])
+        .with_row_index("members")
+        .group_by("peptide", "charge", maintain_order=True)
+        .agg(
+            "members",
+            pl.col("rt").median(),
+            pl.col("sequence", "q_value", "groups", "proteins").first(),
+        )
+    )
+    feature = np.empty(psms.height, dtype=np.int64)
+    feature[rows["members"].explode()] = np.repeat(
+        np.arange(rows.height), rows["members"].list.len()
+    )
+
+    if interference is None:
+        abundance, weight = sum_into_samples(counted, feature, rows.height, design), None
+    else:
+        group = psms["group"].cast(pl.Int64).fill_null(-1).to_numpy()
+        values, weights = weigh_psms(counted, group, design, interference)
+        abundance, weight = _weighted_sums(counted.with_abundance(values), weights, feature, design)
+
+    decoys = proteins.filter("decoy")["accession"].implode()
+    rows = rows.with_columns(pl.col("proteins").list.eval(~pl.element().is_in(decoys)).list.sum())
+    features = Features(
+        _conformed(rows, FEATURE_SCHEMA),
+        _conformed(inference.groups, GROUP_SCHEMA),
+        design.sample_table,
+        abundance,
+        weight,
+        isobaric=interference is not None,
+    )
+    return with_sequences(features, proteins)
+
+
+def _weighted_sums(
+    ions: Ions, weights: Floats, feature: Ints, design: Design
+) -> tuple[Floats, Floats | None]:
+    """Σw·a, rescaled in each plex to the plain total; and the mean weight, which undoes that."""
+    features = int(feature.max(initial=-1)) + 1
+    plain = sum_into_samples(ions, feature, features, design)
+    if (weights == 1).all():
+        return plain, None
+    scaled = ions.with_abundance(ions.abundance * weights[:, None])
+    weighted = sum_into_samples(scaled, feature, features, design)
+    mean_weight = np.zeros_like(plain)
+    for columns in plex_columns(design.sample_table).values():
+        total, weighted_total = (np.nansum(x[:, columns], axis=1) for x in (plain, weighted))
+        mean_weight[:, columns] = (weighted_total / np.where(total > 0, total, 1))[:, None]
+    # An ion whose PSMs all weigh nothing is still shown, though it adds nothing to its protein.
+    return np.divide(weighted, mean_weight, out=plain, where=mean_weight > 0), mean_weight
+
+
+def _conformed(table: pl.DataFrame, schema: pl.Schema) -> pl.DataFrame:
+    return table.select(pl.col(n) if n in table else pl.lit(None).alias(n) for n in schema).cast(
+        schema
+    )

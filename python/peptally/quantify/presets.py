@@ -1,0 +1,38 @@
+"""All settings of the quantifier, and those that make it act as Proteome Discoverer."""
+
+from pydantic import Field
+
+from peptally.model.settings import Settings
+from peptally.quantify.comparison_settings import DISCOVERER_COMPARISONS, ComparisonSettings
+from peptally.quantify.interference_settings import PLAIN_SUMS, InterferenceSettings
+from peptally.quantify.settings import (
+    ImputationSettings,
+    ModificationSettings,
+    NormalizationSettings,
+    PeptideSettings,
+    PlexSettings,
+    RollUpSettings,
+)
+
+
+class QuantifierSettings(Settings):
+    """From identified ions to abundances, ratios and p-values."""
+
+    interference: InterferenceSettings = Field(default_factory=InterferenceSettings)
+    peptides: PeptideSettings = Field(default_factory=PeptideSettings)
+    modifications: ModificationSettings = Field(default_factory=ModificationSettings)
+    normalization: NormalizationSettings = Field(default_factory=NormalizationSettings)
+    imputation: ImputationSettings = Field(default_factory=ImputationSettings)
+    roll_up: RollUpSettings = Field(default_factory=RollUpSettings)
+    plexes: PlexSettings = Field(default_factory=PlexSettings)
+    comparisons: ComparisonSettings = Field(default_factory=ComparisonSettings)
+
+
+PROTEOME_DISCOVERER = QuantifierSettings(
+    interference=PLAIN_SUMS,
+    peptides=PeptideSettings(use="razor", sum_ions=True),
+    normalization=NormalizationSettings(mode="none"),
+    imputation=ImputationSettings(mode="knn"),
+    roll_up=RollUpSettings(method="sum"),
+    comparisons=DISCOVERER_COMPARISONS,
+)

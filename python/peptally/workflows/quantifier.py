@@ -1,0 +1,82 @@
+"""The end of every native job: from features to tables and files."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from peptally import journal
+from peptally.errors import SettingsError
+from peptally.io.anndata import require_anndata, write_anndata
+from peptally.io.discoverer_tables import discoverer_tables
+from peptally.io.fasta import read_fasta
+from peptally.io.msstats import write_msstats
+from peptally.model.design import Design
+from peptally.model.features import Features
+from peptally.quantify.contrasts import contrasts_of
+from peptally.quantify.peptides import members_of_groups
+from peptally.quantify.pipeline import check_samples, quantify
+from peptally.quantify.sequences import groups_in_database
+from peptally.workflows.results import Outputs
+from peptally.workflows.settings import JobSettings
+from peptally.workflows.tables import quantity_tables
+
+_FASTA_SUFFIXES = {".fasta", ".fas", ".faa", ".fa"}
+
+
+def check_job(design: Design | None, settings: JobSettings) -> None:
+    """Refuse what the quantifier would, as far as that can be told without the data."""
+    if settings.exports.anndata:
+        require_anndata()
+    for path in reference_databases(settings):
+        read_fasta(path)
+    samples = (design or Design.empty()).sample_table
+    contrasts = contrasts_of(samples, settings.compare)
+    if design is None:
+        return
+    check_samples(samples, settings, contrasts)
+    if settings.normalization.mode == "rt" and design.has_fractions:
+        raise SettingsError(
+            "Normalisation by retention time does not suit fractions, as a time means something "
+            "else in each. Choose another normalization.mode."
+        )
+
+
+def reference_databases(settings: JobSettings) -> list[Path]:
+    """The entries of `normalization.proteins` that are FASTA files, and not accessions."""
+    paths = map(Path, settings.normalization.proteins)
+    return [path for path in paths if _FASTA_SUFFIXES & {s.lower() for s in path.suffixes}]
+
+
+def quantifier_outputs(features: Features, design: Design, settings: JobSettings) -> Outputs:
+    check_job(design, settings)
+    contrasts = contrasts_of(features.columns, settings.compare)
+    with journal.timed("quantification"):
+        quantities = quantify(features, _with_reference_groups(settings, features), contrasts)
+        tables = quantity_tables(quantities, compared=bool(contrasts))
+    factors = quantities.samples.select("sample", "normalization_factor")
+    tables["samples"] = design.rows.drop("line").join(
+        factors, on="sample", how="left", maintain_order="left"
+    )
+    if settings.preset == "proteome-discoverer":
+        tables |= discoverer_tables(quantities)
+
+    outputs = Outputs(tables, findings={"design": design.record()})
+    if settings.exports.anndata:
+        outputs.writers["results.h5ad"] = lambda path: write_anndata(path, quantities)
+    if settings.exports.msstats and contrasts and quantities.peptides and not features.isobaric:
+        members, _ = members_of_groups(features, settings.peptides)
+        outputs.writers["msstats.csv"] = lambda path: write_msstats(path, features, members)
+    return outputs
+
+
+def _with_reference_groups(settings: JobSettings, features: Features) -> JobSettings:
+    """With the groups that each FASTA file of `normalization.proteins` holds in its place."""
+    databases = reference_databases(settings)
+    names: Sequence[str] = [n for n in settings.normalization.proteins if Path(n) not in databases]
+    for path in databases:
+        if not (found := groups_in_database(features.groups, read_fasta(path))):
+            raise SettingsError(
+                f"No protein of {path} is in the results, so it cannot serve for normalisation."
+            )
+        names = [*names, *found]
+    normalization = settings.normalization.model_copy(update={"proteins": tuple(names)})
+    return settings.model_copy(update={"normalization": normalization})

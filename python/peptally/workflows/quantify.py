@@ -1,0 +1,167 @@
+"""The quantifier on its own: for an earlier results folder, or another program's table."""
+
+import shutil
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from peptally import journal
+from peptally.errors import SettingsError, file_error
+from peptally.io.design import read_design
+from peptally.io.fasta import read_fasta
+from peptally.io.ions import read_features, read_ions, stored_kind, write_features
+from peptally.io.proteome_discoverer import read_discoverer_export
+from peptally.io.quantity_tables import read_quantity_table
+from peptally.io.results_folder import check_folder, read_record, read_sequences
+from peptally.model.design import Design
+from peptally.model.features import Features
+from peptally.model.identifications import DecoyTag
+from peptally.model.kits import Kit, plain_label
+from peptally.quantify.columns import apply_design, design_of_columns
+from peptally.quantify.presets import QuantifierSettings
+from peptally.quantify.samples import check_runs, fit_channels
+from peptally.quantify.sequences import with_sequences
+from peptally.workflows.isobaric_outputs import isobaric_outputs
+from peptally.workflows.quantifier import check_job, quantifier_outputs, reference_databases
+from peptally.workflows.results import Outputs, Results, finish_job
+from peptally.workflows.settings import JobSettings, Names, Overrides, PathName, job_settings, paths
+from peptally.workflows.threads import using_threads
+
+
+def run_quantify(
+    table: PathName,
+    *,
+    out: PathName | None = None,
+    design: PathName | None = None,
+    compare: Names | None = None,
+    preset: str | None = None,
+    fasta: PathName | None = None,
+    proteins: PathName | None = None,
+    fdr: float | None = None,
+    threads: int | None = None,
+    config: PathName | None = None,
+    set: Overrides | None = None,
+) -> Results:
+    """Normalise, roll up and compare. The arguments are the options of `peptally quantify`.
+
+    Args:
+        table: Another program's quantities, or one of our results folders. A folder's design and
+            settings hold unless they are given anew.
+        out: The results folder. Without it nothing is written.
+        design: Which sample is in which column, or run and channel.
+        compare: Conditions as `A/B`. If not given, each is compared with the control or the first.
+        preset: `proteome-discoverer` for that program's defaults and tables.
+        fasta: The database, for descriptions, coverage and protein termini.
+        proteins: With a peptide export of Proteome Discoverer, its protein export.
+        fdr: The false discovery rate at each level; 0.01 if not given.
+        threads: All cores if not given.
+        config: A TOML file of settings.
+        set: Settings by their dotted names, as a mapping or as `key=value` strings.
+
+    Raises:
+        PeptallyError: If an input or a setting is at fault, or no result is left.
+    """
+    source = Path(table)
+    record = read_record(source) if source.is_dir() else None
+    earlier = _earlier_settings(record, new_design=bool(design), new_preset=bool(preset))
+    settings = job_settings(
+        JobSettings, config, set, earlier, compare=compare, preset=preset, fdr=fdr
+    )
+    given = {"table": source / "ions.parquet" if record else source, "proteins": proteins}
+    given |= {"design": design, "fasta": fasta, "config": config}
+    inputs = {role: paths(files) for role, files in given.items()}
+    inputs["normalization"] = reference_databases(settings)
+    folder = None if out is None else Path(out)
+    if folder:
+        check_folder(folder)
+
+    with journal.recording() as said, using_threads(threads):
+        plan = read_design(Path(design)) if design else None
+        database = read_fasta(Path(fasta)) if fasta else None
+        if record is None:
+            with journal.timed("reading the table"):
+                features, plan = _read_table(source, plan, paths(proteins), settings)
+            outputs = _table_outputs(features, plan, database, settings)
+        elif proteins:
+            raise SettingsError(
+                "--proteins goes with a table of Proteome Discoverer, not a folder."
+            )
+        else:
+            outputs = _folder_outputs(source, record, plan, database, settings)
+        return finish_job(folder, outputs, "quantify", settings, inputs, said)
+
+
+def _earlier_settings(
+    record: dict[str, Any] | None, new_design: bool, new_preset: bool
+) -> dict[str, object]:
+    dropped = {"compare"} if new_design else set()
+    if new_preset:
+        dropped |= QuantifierSettings.model_fields.keys()
+    stored = record["settings"] if record else {}
+    return {name: stored[name] for name in (stored.keys() & JobSettings.model_fields) - dropped}
+
+
+def _read_table(
+    path: Path, design: Design | None, proteins: list[Path], settings: JobSettings
+) -> tuple[Features, Design]:
+    if settings.inference != JobSettings().inference:
+        journal.warn("The settings under 'inference' have no effect: a table keeps its own groups.")
+    if proteins:
+        table = read_discoverer_export(path, proteins[0])
+    else:
+        table = read_quantity_table(path, design, fdr=settings.fdr)
+    return table.features, design or table.design or design_of_columns(table.features)
+
+
+def _table_outputs(
+    features: Features, design: Design, database: pl.DataFrame | None, settings: JobSettings
+) -> Outputs:
+    if database is not None:
+        features = with_sequences(features, database)
+    channels = features.columns["channel"].drop_nulls()
+    isobaric = len(channels) > 0 and all(map(plain_label, channels))
+    by_sample = replace(apply_design(features, design), isobaric=isobaric)
+    outputs = quantifier_outputs(by_sample, design, settings)
+    outputs.writers["ions.parquet"] = lambda path: write_features(path, features)
+    return outputs
+
+
+def _folder_outputs(
+    folder: Path,
+    record: dict[str, Any],
+    design: Design | None,
+    database: pl.DataFrame | None,
+    settings: JobSettings,
+) -> Outputs:
+    if "design" not in record:
+        raise file_error(folder, "its spectra were not identified. Run them again with --ids.")
+    stored, earlier = folder / "ions.parquet", Design.from_record(record["design"])
+    if stored_kind(stored) == "features":
+        if settings.fdr != record["settings"]["fdr"]:
+            raise SettingsError(
+                f"{folder} holds a table that was already filtered at an FDR of "
+                f"{record['settings']['fdr']:g}. For another, start from the table."
+            )
+        return _table_outputs(read_features(stored), design or earlier, database, settings)
+
+    if database is not None:
+        raise SettingsError("--fasta maps PSMs before inference. Give it to `peptally isobaric`.")
+    name, channels, mz, tag_mass = record["kit"].values()
+    kit = Kit(name, tuple(channels), tuple(mz), tag_mass)
+    design = fit_channels(check_runs(design, list(record["runs"])), kit) if design else earlier
+    check_job(design, settings)
+    tag = DecoyTag(**record["decoy_tag"]) if record["decoy_tag"] else None
+    runs = [Path(run["file"]) for run in record["runs"].values()]
+    outputs = isobaric_outputs(
+        read_ions(stored), read_sequences(folder), tag, kit, runs, design, settings
+    )
+    # What was found in the spectra still holds, and so do the warnings about them.
+    outputs.findings["runs"] = record["runs"]
+    for run in record["runs"].values():
+        for warning in run["warnings"]:
+            journal.warn(warning)
+    if (matrix := folder / "correction_matrix.tsv").exists():
+        outputs.writers[matrix.name] = lambda path: shutil.copyfile(matrix, path)
+    return outputs
