@@ -1,0 +1,109 @@
+"""The moderated t-test (Smyth 2004), whose prior variance may follow intensity and count."""
+
+import numpy as np
+from scipy.special import digamma, polygamma, stdtr
+
+from peptally.model.arrays import Floats, Mask
+from peptally.quantify.comparison_settings import Prior
+from peptally.quantify.linear_model import Fit
+
+_ROWS_PER_TREND = 50  # fewer variances than this are too noisy to draw a curve through
+_SPAN = 0.75
+
+
+def moderated_p_values(fit: Fit, prior: Prior, intensity: Floats, count: Floats) -> Floats:
+    """Rows by contrasts: t = Δ/√(s̃²·unscaled) on d₀ + d, at most Σd, degrees of freedom.
+
+    s̃² = (d₀·s₀² + d·s²)/(d₀ + d), where s₀² and d₀ are estimated from all rows.
+    """
+    known = fit.df > 0
+    if not (fit.variance[known] > 0).any():
+        return np.full_like(fit.estimate, np.nan)
+    expected, prior_df = _prior(fit, known, prior, intensity, count)
+    own_share = fit.df / np.where(known, fit.df + prior_df, 1)
+    variance = own_share * np.nan_to_num(fit.variance) + (1 - own_share) * expected
+    df = np.minimum(fit.df + prior_df, fit.df.sum())
+    t = fit.estimate / np.sqrt(fit.unscaled * variance[:, None])
+    p: Floats = 2 * stdtr(df[:, None], -np.abs(t))
+    return p
+
+
+def _prior(
+    fit: Fit, known: Mask, prior: Prior, intensity: Floats, count: Floats
+) -> tuple[Floats, float]:
+    """Each row's s₀², and d₀, by the moments of e = ln s² - ψ(d/2) + ln(d/2).
+
+    ψ'(d₀/2) = var(e) - mean ψ'(d/2), and ln s₀² = E(e) + ψ(d₀/2) - ln(d₀/2).
+    """
+    variance, df = fit.variance[known], fit.df[known]
+    if len(df) == 1:
+        return np.full(len(known), variance[0]), 0
+    variance = np.maximum(variance, 1e-5 * (np.median(variance) or 1))
+    e = np.log(variance) - _log_bias(df)
+    if prior == "count" and len(np.unique(count[known])) > 1:
+        trend, terms = _loess(np.log2(count), known, e), 0
+    else:
+        trend, terms = _regression(_covariates(prior, known, intensity, count), known, e)
+    excess = ((e - trend[known]) ** 2).sum() / (len(e) - terms) - polygamma(1, df / 2).mean()
+    if excess <= 0:
+        return np.full(len(known), variance.mean()) if terms == 1 else np.exp(trend), np.inf
+    prior_df = 2 * _inverse_trigamma(excess)
+    return np.exp(trend + _log_bias(np.array(prior_df))), prior_df
+
+
+def _log_bias(df: Floats) -> Floats:
+    """E ln(χ²/d) = ψ(d/2) - ln(d/2)."""
+    bias: Floats = digamma(df / 2) - np.log(df / 2)
+    return bias
+
+
+def _inverse_trigamma(value: float) -> float:
+    low, high = 1e-8, 1e16
+    for _ in range(60):
+        middle = (low * high) ** 0.5
+        low, high = (middle, high) if polygamma(1, middle) > value else (low, middle)
+    return low
+
+
+def _covariates(prior: Prior, known: Mask, intensity: Floats, count: Floats) -> list[Floats]:
+    rows = int(known.sum())
+    if prior == "intensity":
+        knots = 1 + sum(rows >= least for least in (3, 6, 30))  # as many as limma takes
+        return _natural_spline(intensity, known, knots)
+    if prior != "auto" or rows < _ROWS_PER_TREND:
+        return []
+    # A curve says nothing about rows beyond those that it was drawn through.
+    inside = [np.clip(x, x[known].min(), x[known].max()) for x in (intensity, np.log2(count))]
+    return [*_natural_spline(inside[0], known, 4), *_natural_spline(inside[1], known, 3)]
+
+
+def _natural_spline(x: Floats, known: Mask, knots: int) -> list[Floats]:
+    """With a constant, a basis of the natural cubic splines with knots at even quantiles."""
+    at = np.unique(np.quantile(x[known], np.linspace(0, 1, knots)))
+    if len(at) < 2:
+        return []
+    x, at = (x - at[0]) / np.ptp(at), (at - at[0]) / np.ptp(at)
+    cubes = [(np.maximum(x - k, 0) ** 3 - np.maximum(x - 1, 0) ** 3) / (1 - k) for k in at[:-1]]
+    return [x, *(cube - cubes[-1] for cube in cubes[:-1])]
+
+
+def _regression(covariates: list[Floats], known: Mask, e: Floats) -> tuple[Floats, int]:
+    design = np.column_stack([np.ones(len(known)), *covariates])
+    coefficients, _, rank, _ = np.linalg.lstsq(design[known], e)
+    return design @ coefficients, int(rank)
+
+
+def _loess(x: Floats, known: Mask, e: Floats) -> Floats:
+    """Local parabolas with tricube weights, fitted once for each distinct x."""
+    levels, level, sizes = np.unique(x[known], return_inverse=True, return_counts=True)
+    means = np.bincount(level, e) / sizes
+    fitted = np.empty(len(levels))
+    for at, centre in enumerate(levels):
+        distance = np.abs(levels - centre)
+        order = np.argsort(distance)
+        reach = distance[order[np.searchsorted(sizes[order].cumsum(), int(_SPAN * len(e)))]]
+        tricube = np.maximum(1 - (distance / (reach or 1e-9)) ** 3, 0) ** 3
+        root = np.sqrt(sizes * tricube)
+        design = np.vander(levels - centre, 3) * root[:, None]
+        fitted[at] = np.linalg.lstsq(design, means * root)[0][-1]
+    return np.interp(x, levels, fitted)
