@@ -200,3 +200,13 @@ def spell_rows(
 def encode_traces(
     time: Floats, intensity: Floats32, offsets: Ints, time_scale: float | None
 ) -> tuple[list[str], list[str]]: ...
+
+# Quantifier
+
+def fit_profiles(
+    abundance: Floats, weight: Floats | None, rows: Ints, offsets: Ints, method: str
+) -> Floats:
+    """Owners by samples, flat. `method` is maxlfq, median_polish or robust_fit."""
+
+def impute_from_neighbors(logs: Floats, neighbors: int) -> Floats:
+    """The matrix, flat, with its gaps filled by the mean of the nearest rows."""

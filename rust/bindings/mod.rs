@@ -4,6 +4,7 @@ mod encode;
 mod inference;
 mod isobaric;
 mod mzml;
+mod quantify;
 mod sequence_search;
 mod signal;
 mod spectrum_map;
@@ -36,6 +37,7 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     inference::register(module)?;
     isobaric::register(module)?;
     mzml::register(module)?;
+    quantify::register(module)?;
     sequence_search::register(module)?;
     signal::register(module)?;
     spectrum_map::register(module)?;

@@ -71,9 +71,10 @@ class ImputationSettings(Settings):
 class RollUpSettings(Settings):
     """How peptides make up a protein's abundance."""
 
-    method: Literal["auto", "sum", "top_n", "maxlfq", "median_polish"] = "auto"
-    """'auto' is the method that is most accurate on known mixtures for the kind of data. 'top_n'
-    is the mean of the most abundant distinct peptides."""
+    method: Literal["auto", "sum", "top_n", "maxlfq", "median_polish", "robust_fit"] = "auto"
+    """'auto' is 'sum' for isobaric data, and otherwise 'robust_fit', which weighs each peptide by
+    its intensity and by how well it agrees with the others. 'top_n' is the mean of the most
+    abundant distinct peptides."""
 
     n: int = Field(3, ge=1)
     """How many peptides 'top_n' takes."""

@@ -1,0 +1,10 @@
+//! Roll-up and imputation. Matrices are rows by samples in C order, with NaN for missing.
+
+mod laplacian;
+mod maxlfq;
+mod median_polish;
+mod medians;
+pub mod neighbors;
+mod robust_fit;
+pub mod roll_up;
+mod table;
