@@ -1,0 +1,146 @@
+"""The columns of a table of quantities, whether it is text, a workbook or Parquet."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+
+import polars as pl
+
+from peptally.errors import file_error
+from peptally.io.files import open_input, read_head
+from peptally.io.numbers import is_missing
+from peptally.io.table import Table, read_table_pieces
+
+# By these the header is told from a title above it.
+_LANDMARKS = (
+    *("protein", "proteins", "protein group", "protein ids", "protein id", "protein name"),
+    *("accession", "master protein accessions", "description", "sequence", "peptide", "charge"),
+    *("modified sequence", "peptide sequence", "annotated sequence", "run", "raw file"),
+    *("intensity", "genes", "pg.proteingroups", "r.filename", "r.condition", "fg.charge"),
+)
+_NOT_MEASURED = ("Filtered", "filtered", "n.def.", "ND", "n.d.")
+_NUMBER = r"^[+−-]?[\d.,][\d.,\s']*(?:[eE][+-]?\d+)?$"
+_SAMPLED_ROWS = 1000
+
+
+def _folded(header: str) -> str:
+    # `# Proteins` is a count, and not the proteins.
+    return re.sub(r"[\W_]", "", header.casefold().replace("# ", "number"))
+
+
+class Source:
+    """A table whose header and first rows are known. The rest can be read once."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        is_parquet = read_head(path, 4) == b"PAR1"
+        self._parquet = _scan(path) if is_parquet else None
+        self._pieces = map(_as_written, read_table_pieces(path, dict.fromkeys(_LANDMARKS, ())))
+        self._first = self._parquet_table(None) if is_parquet else next(self._pieces)
+        self.headers = self._first.cells.columns
+        self._by_folded = {_folded(header): header for header in reversed(self.headers)}
+
+    def find(self, *names: str) -> str | None:
+        """The header for the first of `names` that is there, whatever its case and punctuation."""
+        return next(filter(None, (self._by_folded.get(_folded(name)) for name in names)), None)
+
+    def has(self, *names: str) -> bool:
+        return all(map(self.find, names))
+
+    def need(self, kind: str, *names: str) -> str:
+        if header := self.find(*names):
+            return header
+        raise file_error(
+            self.path,
+            f"this looks like {kind}, but it lacks the column {' or '.join(map(repr, names))}. "
+            "Export the table again with that column.",
+        )
+
+    def matching(self, pattern: str) -> list[re.Match[str]]:
+        return [found for header in self.headers if (found := re.fullmatch(pattern, header, re.I))]
+
+    def sample(self, header: str) -> pl.Series:
+        """The first cells of a column that are not missing, as text."""
+        cells = self._first.cells[header].head(_SAMPLED_ROWS)
+        if cells.dtype.is_nested():
+            return pl.Series(header, [], pl.String)
+        text = cells.cast(pl.String)
+        return text.filter(~pl.select(_is_blank(pl.lit(text))).to_series())
+
+    def is_numeric(self, header: str) -> bool:
+        """Whether the column starts with numbers, if with anything. A few slips do not count."""
+        cells = self.sample(header)
+        return cells.str.contains(_NUMBER).sum() >= 0.6 * len(cells)
+
+    def pieces(
+        self, text: Mapping[str, str], numbers: Mapping[str, str], problems: list[str]
+    ) -> Iterator[pl.DataFrame]:
+        """Some rows at a time: `line`, and these columns under their keys."""
+        wanted = list(dict.fromkeys([*text.values(), *numbers.values()]))
+        is_parquet = self._parquet is not None
+        tables = [self._parquet_table(wanted)] if is_parquet else chain([self._first], self._pieces)
+        for table in tables:
+            parsed = _numbers(table, list(dict.fromkeys(numbers.values())), problems)
+            yield pl.DataFrame(
+                [
+                    table.lines,
+                    *(table.cells[h].cast(pl.String).alias(name) for name, h in text.items()),
+                    *(parsed[header].alias(name) for name, header in numbers.items()),
+                ]
+            )
+
+    def _parquet_table(self, headers: list[str] | None) -> Table:
+        """These columns, or the first rows of all."""
+        assert self._parquet is not None
+        query = self._parquet.select(headers) if headers else self._parquet.head(_SAMPLED_ROWS)
+        try:
+            cells = query.collect()
+        except pl.exceptions.PolarsError as error:
+            reason = str(error).partition("\n")[0]
+            raise file_error(
+                self.path, f"cannot be read as Parquet ({reason}). Copy the file again."
+            ) from None
+        if cells.is_empty():
+            raise file_error(self.path, "the table has no rows.")
+        lines = pl.int_range(1, cells.height + 1, dtype=pl.UInt32, eager=True).alias("line")
+        cells = cells.with_columns(pl.col(pl.List(pl.String)).list.join(";"))
+        return Table(self.path, cells, lines, tuple(cells.columns), 0, None, ())
+
+
+def _scan(path: Path) -> pl.LazyFrame:
+    with open_input(path) as stream:
+        is_gzipped = hasattr(stream, "fileobj")
+        return pl.scan_parquet(stream.read() if is_gzipped else path, glob=False)
+
+
+def _as_written(table: Table) -> Table:
+    ours = {_folded(name): name for name in _LANDMARKS if name in table}
+    written = {ours.get(re.sub(r"[\W_]", "", h.casefold())): h for h in table.headers}
+    return replace(table, cells=table.cells.rename(lambda name: written.get(name, name)))
+
+
+def _is_blank(text: pl.Expr) -> pl.Expr:
+    return is_missing(text) | text.is_in(_NOT_MEASURED)
+
+
+def _numbers(table: Table, headers: Sequence[str], problems: list[str]) -> dict[str, pl.Series]:
+    """Plain columns are cast in one go. Only the others take the table's careful, slow way."""
+    cells = pl.DataFrame([table.cells[header] for header in headers])
+    values = cells.cast(pl.Float64, strict=False)
+    parsed, doubtful = {}, []
+    for written, value in zip(cells, values, strict=True):
+        parsed[value.name] = value
+        if value.null_count() > written.null_count() or value.is_infinite().any():
+            odd = written.filter(~value.is_finite().fill_null(False)).drop_nulls().unique()
+            if not pl.select(_is_blank(pl.lit(odd.cast(pl.String))).all()).item():
+                doubtful.append(value.name)
+    if doubtful:
+        # The decimal mark holds for the whole table, so every column is read again.
+        text = cells.cast(pl.String).select(
+            pl.when(~_is_blank(pl.all())).then(pl.all()).name.keep()
+        )
+        careful = replace(table, cells=text)
+        return {header: careful.numbers(header, problems) for header in headers}
+    return {header: value.fill_nan(None) for header, value in parsed.items()}
