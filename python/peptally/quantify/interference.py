@@ -13,12 +13,17 @@ from peptally import journal
 from peptally.model.arrays import Floats, Ints, Mask
 from peptally.model.design import Design
 from peptally.model.ions import Ions
+from peptally.quantify.interference_fit import (
+    FEWEST_PSMS,
+    Consensus,
+    find_consensus,
+    measure_strength,
+)
 from peptally.quantify.interference_settings import InterferenceSettings
 
 _MOST_FOREIGN = 0.75  # no channel loses more than this share of its signal
-_FEWEST_PSMS = 50  # that make a background profile
-_STRENGTHS = np.linspace(0, 1.5, 61)
-_P = dict(floor=0.05, count=1.0, power=0.5, z=1.0, gate=3.0)
+_FEWEST_PROTEINS = 20  # that make a background
+_LEAST_WEIGHT = 0.02  # a channel that only a poor PSM has must not all but vanish
 
 
 def weigh_psms(
@@ -27,24 +32,27 @@ def weigh_psms(
     """The abundances after correction and filter, and a positive weight for each PSM.
 
     `group` is the protein group to which a PSM is unique, or -1. A PSM that is filtered out has no
-    abundances. Weights are factors for a sum, and only comparable within a plex.
+    abundances. Weights are factors for the sum of a protein's PSMs within a plex.
     """
     abundance, weight = ions.abundance.copy(), np.ones(len(group))
     if not (settings.weigh or settings.correct or settings.min_purity or settings.min_signal):
         return abundance, weight
     purity = ions.measurements["purity"].to_numpy().clip(0, 1)
+    owner, has_signal = _owners(group, ions.measurements["peptide"]), abundance > 0
     for plex, rows, run, used in _plexes(ions, design):
-        reporters = np.where(used[run] & (abundance[rows] > 0), abundance[rows], 0.0)
-        lit = reporters.any(axis=1)
-        rows, run, reporters = rows[lit], run[lit], reporters[lit]
-        if not len(rows):
+        lit = (used[run] & has_signal[rows]).any(axis=1)
+        if not lit.any():
             continue
-        foreign, weight[rows] = _treat(plex, reporters, run, purity[rows], group[rows], settings)
-        abundance[rows] -= foreign
-        signal = reporters.sum(axis=1) / used.sum(axis=1)[run]
-        if (poor := (purity[rows] < settings.min_purity) | (signal < settings.min_signal)).any():
-            peptide = ions.measurements["peptide"].gather(rows)
-            dropped = rows[_dispensable(poor, group[rows], peptide)]
+        rows, run = rows[lit], run[lit]
+        reporters = np.fmax(abundance[rows].T, 0, order="C")
+        reporters *= used[run].T
+        protein = np.unique(owner[rows], return_inverse=True)[1]
+        foreign, weight[rows] = _treat(plex, reporters, run, purity[rows], protein, settings)
+        abundance[rows] -= foreign.T
+        signal = reporters.sum(axis=0) / used.sum(axis=1)[run]
+        poor = (purity[rows] < settings.min_purity) | (signal < settings.min_signal)
+        if poor.any():
+            dropped = rows[poor & np.isin(protein, protein[~poor])]
             abundance[dropped] = np.nan
             journal.count("PSMs left out for purity or signal", len(dropped))
     return abundance, weight
@@ -63,10 +71,11 @@ def _plexes(ions: Ions, design: Design) -> Iterator[tuple[str, Ints, Ints, Mask]
         yield plex, np.concatenate(rows).astype(np.int64), run, used
 
 
-def _dispensable(poor: Mask, group: Ints, peptide: pl.Series) -> Mask:
-    """The poor PSMs whose protein has a better one; for shared peptides, whose peptide has."""
-    owner = np.where(group >= 0, group, -peptide.rank("dense").to_numpy().astype(np.int64))
-    return poor & np.isin(owner, owner[~poor])
+def _owners(group: Ints, peptide: pl.Series) -> Ints:
+    """A number for what each PSM measures: its protein or, if it is shared, its peptide."""
+    owner = group.astype(np.int64)
+    owner[group < 0] = -peptide.filter(group < 0).rank("dense").to_numpy().astype(np.int64)
+    return owner
 
 
 def _treat(
@@ -74,78 +83,89 @@ def _treat(
     reporters: Floats,
     run: Ints,
     purity: Floats,
-    group: Ints,
+    protein: Ints,
     settings: InterferenceSettings,
 ) -> tuple[Floats, Floats]:
-    """The foreign signal in each reporter of one plex, and the PSMs' weights."""
-    total = reporters.sum(axis=1)
-    shares = reporters / total[:, None]
-    background = _background(shares, run)
-    relative = np.divide(shares, background, out=np.zeros_like(shares), where=background > 0)
+    """The foreign signal in each reporter of one plex (channels by PSMs), and the PSMs' weights."""
+    total = reporters.sum(axis=0)
+    background = _background(reporters / total, run)
+    expected = background.take(run, axis=1) * total
+    relative = np.divide(reporters, expected, out=np.ones_like(expected), where=expected > 0)
+    say = _say(background.mean(axis=1))
+    deviation = relative - 1
+    deviation *= say[:, None]
+    complete = (relative > 0)[say == 1].all(axis=0)
     known = ~np.isnan(purity)
     impurity = 1 - np.where(known, purity, np.median(purity[known]) if known.any() else 1.0)
     strength = settings.strength
     if strength is None:
-        telling = known & (group >= 0)
-        deviation = np.where(background > 0, relative - 1, 0)[telling]
-        strength = _measure_strength(deviation, impurity[telling], group[telling])
-    share = np.minimum(strength * impurity, _MOST_FOREIGN)
-    weight = _precision(total, share) / total if settings.weigh else np.ones(len(total))
-    if not settings.correct or len(total) < _FEWEST_PSMS:
-        return np.zeros_like(reporters), weight / weight.max()
-    journal.note(f"Plex {plex}: co-isolated signal is subtracted with strength {strength:.2f}.")
-    weakest = relative.min(axis=1, where=reporters > 0, initial=1.0)
-    share = np.minimum(share, _MOST_FOREIGN * weakest)
-    if settings.weigh:
-        weight /= 1 - share
-    return (share * total)[:, None] * background * (reporters > 0), weight / weight.max()
+        strength = measure_strength(deviation, 1 - purity, protein)
+    foreign = np.minimum(strength * impurity, _MOST_FOREIGN)
+    consensus = find_consensus(deviation, foreign, impurity, total, protein)
+
+    removed = np.zeros(reporters.shape)
+    if settings.correct:
+        enough = protein.max() >= _FEWEST_PROTEINS - 1 and known.any()
+        _report(plex, strength * enough, asked=bool(settings.strength))
+        if strength and enough:
+            removed = _foreign_signal(relative, foreign, consensus)
+            removed *= expected
+    if not settings.weigh:
+        return removed, np.ones(len(total))
+    return removed, _weights(consensus.precision, total - removed.sum(axis=0), complete, protein)
+
+
+def _report(plex: str, strength: float, asked: bool) -> None:
+    if strength:
+        journal.note(f"Plex {plex}: co-isolated signal is subtracted with strength {strength:.2f}.")
+    elif asked:
+        journal.warn(
+            f"Plex {plex} is not corrected for co-isolation, although interference.strength is "
+            f"set: that takes purities, and {_FEWEST_PROTEINS} proteins for a background."
+        )
+    else:
+        journal.note(
+            f"Plex {plex}: nothing is subtracted for co-isolation, as its PSMs do not show ratios "
+            "flattening with impurity."
+        )
+
+
+def _foreign_signal(relative: Floats, foreign: Floats, consensus: Consensus) -> Floats:
+    """What to subtract, in units of the background: f·(1 + (1 − distinct)·r).
+
+    r is the PSM's departure from what a typical protein would give at its purity. Subtracting the
+    background alone enlarges r by 1/(1 − f), which is right for a change but not for noise.
+    """
+    signal, greatest = np.empty_like(relative), np.full(len(foreign), _MOST_FOREIGN)
+    for channel, (seen, typical) in enumerate(zip(relative, consensus.typical, strict=True)):
+        departure = seen - 1 - (1 - foreign) * typical
+        signal[channel] = (foreign * (1 + (1 - consensus.distinct) * departure)).clip(0) * (
+            seen > 0
+        )
+        greatest = np.maximum(greatest, signal[channel] / np.where(seen > 0, seen, 1))
+    # All channels are eased alike, so that none is flattened against a floor.
+    signal *= _MOST_FOREIGN / greatest
+    return signal
+
+
+def _weights(precision: Floats, total: Floats, complete: Mask, protein: Ints) -> Floats:
+    """Factors that make each PSM's part in a sum follow its precision; 1 is as in a plain sum."""
+    weight = (
+        precision / total * (np.bincount(protein, total) / np.bincount(protein, precision))[protein]
+    )
+    # A sum takes a missing reporter for zero, which must not count for more than it did.
+    return np.clip(weight, _LEAST_WEIGHT, np.where(complete, np.inf, 1))
 
 
 def _background(shares: Floats, run: Ints) -> Floats:
-    """For each PSM, the mean shares in its run; a run with few PSMs leans on its plex."""
-    sums = np.column_stack([np.bincount(run, column) for column in shares.T])
-    sums += _FEWEST_PSMS * shares.mean(axis=0) * (sums > 0)
-    of_psm: Floats = sums[run] / sums.sum(axis=1)[run, None]
-    return of_psm
+    """Channels by runs: the mean shares. A run with few PSMs leans on the rest of its plex."""
+    sums = np.array([np.bincount(run, channel) for channel in shares])
+    sums += FEWEST_PSMS * shares.mean(axis=1, keepdims=True) * (sums > 0)
+    background: Floats = sums / np.maximum(sums.sum(axis=0), 1)
+    return background
 
 
-def _precision(total: Floats, share: Floats) -> Floats:
-    variance = _P["floor"] ** 2 * (1 + _P["count"] * np.median(total) / total) + share**2
-    precision: Floats = (1 - share) ** 2 / variance * total ** _P["power"]
-    return precision
-
-
-def _measure_strength(deviation: Floats, impurity: Floats, group: Ints) -> float:
-    """The least strength s that explains how a protein's PSMs flatten with impurity u.
-
-    PSM i deviates from the background by aᵢ·d, where aᵢ = 1 − s·uᵢ and d is its protein's. The
-    product cᵢ of its deviation with the mean of the others' is then proportional to aᵢ·Σⱼ≠ᵢ aⱼ,
-    whatever the noise of each. At the right s, what is left of c does not correlate with u.
-    """
-    size = np.bincount(group)[group]
-    deviation, impurity, group, size = (x[size > 2] for x in (deviation, impurity, group, size))
-    if len(group) < _FEWEST_PSMS:
-        return 0.0
-    agreement = np.zeros(len(group))
-    for column in deviation.clip(max=3).T:
-        agreement += column * (np.bincount(group, column)[group] - column) / (size - 1)
-
-    def sums(values: Floats) -> Floats:
-        return np.bincount(group, values)[group]
-
-    observed = sums(agreement)
-
-    def unexplained(strength: float) -> float:
-        own = 1 - np.minimum(strength * impurity, 0.95)
-        expected = own * (sums(own) - own)
-        expected /= sums(expected)
-        terms = (sums(expected * impurity) - impurity) * (agreement - expected * observed)
-        return float(terms.sum() / np.sqrt(terms @ terms + 1e-12))
-
-    if unexplained(0) < _P["gate"]:
-        return 0.0
-    from bisect import bisect_left
-
-    return float(
-        _STRENGTHS[bisect_left(_STRENGTHS[:-1], True, key=lambda s: unexplained(s) < _P["z"])]
-    )
+def _say(background: Floats) -> Floats:
+    """How much each channel counts in the fits. One far fainter than the others is mostly noise."""
+    say: Floats = np.minimum(4 * background / np.median(background[background > 0]), 1)
+    return say
