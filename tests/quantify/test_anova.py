@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from compared import compared, noisy, sample_table
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from compared import compared, noisy, sample_table
 from peptally.quantify.anova import studentized_range_tail
 
 

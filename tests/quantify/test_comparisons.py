@@ -1,10 +1,10 @@
 import numpy as np
 import polars as pl
 import pytest
-from compared import abundances, compared, noisy, sample_table
 from numpy import nan
 from numpy.testing import assert_allclose
 
+from compared import abundances, compared, noisy, sample_table
 from peptally import journal
 from peptally.errors import SettingsError
 from peptally.model.features import Members
@@ -139,3 +139,12 @@ def test_tests_can_be_turned_off(choice):
 def test_impossible_choices_are_refused(conditions, choice, message):
     with pytest.raises(SettingsError, match=message):
         check_comparisons(sample_table(conditions), [("A", "B")], ComparisonSettings(**choice))
+
+
+@pytest.mark.parametrize(("spread", "found"), [(0, 0.95), (0.5, 0.5)])
+def test_background_test_holds_its_fdr_when_rows_differ_in_variance(spread, found):
+    matrix = noisy(5000, 2, spread=spread)
+    matrix[:250, 0] *= 8
+    called = compared(matrix, sample_table("AB"))["adj_p_value"].to_numpy() < 0.05
+    assert called[250:].sum() <= 0.08 * called.sum()
+    assert called[:250].mean() >= found

@@ -3,9 +3,9 @@ import subprocess
 
 import numpy as np
 import pytest
-from compared import abundances, compared, noisy, sample_table
 from numpy.testing import assert_allclose
 
+from compared import abundances, compared, noisy, sample_table
 from peptally import journal
 from peptally.errors import SettingsError
 

@@ -1,8 +1,8 @@
-"""The background test: each ratio against those of the next more abundant rows."""
+"""The background test: each ratio against those of rows of similar abundance."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.special import ndtr
+from scipy.special import ndtr, stdtr
 
 from peptally.model.arrays import Floats
 from peptally.quantify.ratios import MAD_TO_SD
@@ -11,12 +11,15 @@ from peptally.quantify.replicates import BATCH_CELLS
 WINDOW = 500
 FEWEST_RATIOS = 20
 SMALLEST_P = 1e-17
+_BULK = 4  # standard deviations within which rows are taken to be unchanged
+_FEWEST_DF = 3.5  # with heavier tails than these, hardly any change could be told from noise
 
 
-def background_p_values(log_ratio: Floats, weight: Floats) -> Floats:
-    """p = 2·(1 - Φ(|x - median|/(1.4826·MAD))), over the 500 ranks by weight that end at x's own.
+def background_p_values(log_ratio: Floats, weight: Floats, adaptive: bool) -> Floats:
+    """p = 2·(1 - Φ(z)), with z = |x - median|/(1.4826·MAD) in a window of 500 ranks by weight.
 
-    The first 500 share one window, and rows of equal weight share that of the last of them.
+    The window ends at the rank of x, or of the last row of equal weight. If `adaptive`, it is
+    centred there instead, and a fitted t distribution takes the place of Φ.
     """
     p = np.full(len(log_ratio), np.nan)
     if len(p) < FEWEST_RATIOS:
@@ -26,11 +29,30 @@ def background_p_values(log_ratio: Floats, weight: Floats) -> Floats:
     windows = sliding_window_view(x, size)
     batches = np.array_split(windows, 1 + windows.size // BATCH_CELLS)
     centre, mad = np.hstack([_median_and_mad(batch) for batch in batches])
-    own = np.maximum(np.searchsorted(ranked, ranked, side="right") - size, 0)
+    end = np.searchsorted(ranked, ranked, side="right") + (size // 2 if adaptive else 0)
+    own = np.clip(end - size, 0, len(windows) - 1)
     z = np.abs(x - centre[own]) / (MAD_TO_SD * np.where(mad > 1e-12, mad, np.nan)[own])
     # Subtracting from 1 loses the far tail, as it does in Proteome Discoverer.
-    p[order] = np.maximum(2 * (1 - ndtr(z)), SMALLEST_P)
+    p[order] = np.maximum(_fitted_tail(z) if adaptive else 2 * (1 - ndtr(z)), SMALLEST_P)
     return p
+
+
+def _fitted_tail(z: Floats) -> Floats:
+    """P(|T| > z) for the scaled t distribution that is likeliest to give the bulk of z.
+
+    Rows differ in variance, so even unchanged ones have heavier tails than a normal distribution.
+    """
+    counts, edges = np.histogram(z[z < _BULK], 40, (0, _BULK))
+    df, scale = (
+        grid.reshape(-1, 1)
+        for grid in np.meshgrid(
+            1 / np.linspace(0.001, 1 / _FEWEST_DF, 21), np.linspace(0.7, 1.2, 26)
+        )
+    )
+    shares = -np.diff(stdtr(df, -edges / scale), axis=1)
+    best = np.argmax(np.log(shares / shares.sum(axis=1, keepdims=True)) @ counts)
+    tail: Floats = 2 * stdtr(df[best], -z / scale[best])
+    return tail
 
 
 def _median_and_mad(windows: Floats) -> Floats:

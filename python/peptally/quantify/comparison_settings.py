@@ -42,6 +42,11 @@ class ComparisonSettings(Settings):
     background_weight: Literal["raw", "normalized"] = "raw"
     """The abundances by which the background test finds a row's neighbours."""
 
+    background_null: Literal["adaptive", "normal"] = "adaptive"
+    """How the background test expects unchanged ratios to scatter. 'adaptive' takes neighbours on
+    both sides and fits the weight of the tails. 'normal' takes only the more abundant neighbours
+    and a normal distribution, as Proteome Discoverer does, and makes more false calls."""
+
     test_one_sided: bool = False
     """Have the background test give one-sided and capped ratios p = 1e-17 instead of none."""
 
@@ -50,5 +55,9 @@ class ComparisonSettings(Settings):
 
 
 DISCOVERER_COMPARISONS = ComparisonSettings(
-    ratios="pairwise", test="background", test_one_sided=True, pair_replicates=True
+    ratios="pairwise",
+    test="background",
+    background_null="normal",
+    test_one_sided=True,
+    pair_replicates=True,
 )

@@ -175,7 +175,8 @@ class _Comparer:
 
     def _background(self, name: str, ratio: Floats, weight: Floats) -> Floats:
         tested, p = ~np.isnan(weight), np.full(len(ratio), np.nan)
-        p[tested] = background.background_p_values(ratio[tested], weight[tested])
+        adaptive = self.settings.background_null == "adaptive"
+        p[tested] = background.background_p_values(ratio[tested], weight[tested], adaptive)
         if (rows := int(tested.sum())) < background.WINDOW:
             kind = "peptide" if self.is_peptide else "protein"
             few = rows < background.FEWEST_RATIOS
