@@ -1,4 +1,4 @@
-"""The input table of MSstatsTMT."""
+"""The input tables of MSstats and MSstatsTMT."""
 
 from pathlib import Path
 
@@ -8,6 +8,7 @@ import polars as pl
 from peptally import journal
 from peptally.io.tsv import as_text
 from peptally.model.design import Design
+from peptally.model.features import Features, Members
 from peptally.model.ions import Ions
 
 COLUMNS = (
@@ -16,6 +17,40 @@ COLUMNS = (
     *("Fraction", "RetentionTime", "Reference"),  # for MSstatsTMT's reader of OpenMS tables
 )
 _PSMS_PER_SLICE = 20_000
+_CELLS_PER_SLICE = 500_000
+
+
+def write_msstats(path: Path, features: Features, members: Members) -> None:
+    """One row per feature and sample, without bridges.
+
+    Each sample is a Run with the label L, a SILAC channel too: to MSstats, H is a reference.
+    """
+    samples = features.columns.with_columns(BioReplicate=_subjects(features.columns))
+    samples = samples.with_row_index("column").filter(pl.col("role") != "bridge")
+    runs = samples.select(
+        IsotopeLabelType=pl.lit("L"),
+        Condition=as_text(pl.coalesce("condition", "sample")),
+        BioReplicate=as_text(pl.col("BioReplicate")),
+        Run=as_text(pl.col("sample")),
+    )
+    fragment = pl.col("ion").str.extract_groups(r"^(.*?)(?:\^(\d+))?$").struct
+    ions = features.rows[members.rows].select(
+        ProteinName=as_text(pl.lit(features.groups["protein_group"].gather(members.owner))),
+        PeptideSequence=as_text(pl.col("peptide")),
+        PrecursorCharge="charge",
+        FragmentIon=as_text(fragment[0]),
+        ProductCharge=fragment[1],
+    )
+    step = max(_CELLS_PER_SLICE // runs.height, 1)
+    with path.open("wb") as stream:
+        for start in range(0, max(ions.height, 1), step):
+            values = features.abundance[
+                np.ix_(members.rows[start : start + step], samples["column"])
+            ]
+            row, column = np.indices(values.shape).reshape(2, -1)
+            table = ions[start + row].hstack(runs[column])
+            table = table.with_columns(Intensity=pl.Series(values.ravel(), nan_to_null=True))
+            table.write_csv(stream, include_header=not start, null_value="NA")
 
 
 def write_msstats_tmt(path: Path, ions: Ions, protein_group: pl.Series, design: Design) -> None:
@@ -74,7 +109,7 @@ def _annotation(design: Design, channels: tuple[str, ...]) -> pl.DataFrame:
     rows = design.rows.with_columns(
         position=pl.col("channel").cast(pl.Enum(channels)).to_physical().cast(pl.Int64),
         Condition=pl.coalesce(special, "condition", "sample"),
-        BioReplicate=pl.coalesce(special, _subjects(design)),
+        BioReplicate=pl.coalesce(special, _subjects(design.used)),
     )
     rows = _with_mixtures(rows, design)
     first_row = pl.col("index").min().over("plex")
@@ -91,9 +126,9 @@ def _annotation(design: Design, channels: tuple[str, ...]) -> pl.DataFrame:
     )
 
 
-def _subjects(design: Design) -> pl.Expr:
-    """To MSstatsTMT, one BioReplicate in two conditions means a paired design."""
-    study = design.used.filter(pl.col("role") != "bridge")
+def _subjects(samples: pl.DataFrame) -> pl.Expr:
+    """To MSstats, one BioReplicate in two conditions means a paired design."""
+    study = samples.filter(pl.col("role") != "bridge")
 
     def at_most_one(column: str, *keys: str) -> bool:
         return bool(study.select((pl.n_unique(column).over(keys) <= 1).all()).item())

@@ -78,8 +78,10 @@ def _summed(matrix: Floats, fractions: list[list[int]]) -> Floats:
 def _match(columns: pl.DataFrame, design: Design) -> list[int | None]:
     """The column of each row of the design; None for an empty channel that the table lacks."""
     runs: dict[str, dict[str | None, int]] = {}
-    for index, (run, channel) in enumerate(columns.select("run", "channel").rows()):
-        runs.setdefault(run, {})[channel] = index
+    # Some tables also know a column by its whole header, or by the label within it.
+    for naming in (name for name in ("run", "label", "header") if name in columns):
+        for index, (run, channel) in enumerate(columns.select(naming, "channel").rows()):
+            runs.setdefault(run, {})[channel] = index
     by_name: dict[str, list[str]] = {}
     for run in runs:
         by_name.setdefault(_plain_run(run), []).append(run)

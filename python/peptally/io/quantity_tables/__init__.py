@@ -4,7 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from peptally import journal
-from peptally.io.quantity_tables import dia, label_free, maxquant, msstats, wide
+from peptally.io.files import read_head
+from peptally.io.quantity_tables import consensus, dia, label_free, maxquant, msstats, wide
 from peptally.io.quantity_tables.assembly import features_of
 from peptally.io.quantity_tables.implied_design import implied_design
 from peptally.io.quantity_tables.layout import Layout, QuantityTable
@@ -25,12 +26,26 @@ def read_quantity_table(
     path: Path, design: Design | None = None, fdr: float = 0.01, keep_contaminants: bool = False
 ) -> QuantityTable:
     """Read a table of any known kind. `design` serves only to pick a wide table's columns."""
-    source = Source(path)
-    layout = _layout(source, design)
+    # That module needs `QuantityTable` from this one.
+    from peptally.io.proteome_discoverer import is_discoverer_export, read_discoverer_export
+
+    if consensus.is_consensusxml(read_head(path)):
+        rows, layout = consensus.read_consensus_rows(path)
+    else:
+        source = Source(path)
+        if is_discoverer_export(source.headers) and not _is_merely_alike(source, design):
+            return read_discoverer_export(path)
+        layout = _layout(source, design)
+        rows = read_rows(source, layout)
     journal.note(f"{path.name} is read as {layout.kind}.")
-    rows = read_rows(source, layout)
     features = features_of(path, rows, layout, fdr, keep_contaminants)
     return QuantityTable(features, implied_design(path, rows, layout, design), layout.kind)
+
+
+def _is_merely_alike(source: Source, design: Design | None) -> bool:
+    """Whether the design names columns that are not headed as Proteome Discoverer's are."""
+    named = wide.all_named(source, design) if design else []
+    return bool(named) and not any(one.header.lower().startswith("abundance") for one in named)
 
 
 def _layout(source: Source, design: Design | None) -> Layout:

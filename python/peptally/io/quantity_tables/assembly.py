@@ -12,6 +12,7 @@ from peptally.io.quantity_tables.names import group_lists, peptidoforms
 from peptally.io.quantity_tables.rows import Rows, sifted
 from peptally.model.arrays import Floats, Ints
 from peptally.model.features import COLUMN_SCHEMA, FEATURE_SCHEMA, GROUP_SCHEMA, Features
+from peptally.model.kits import plain_label
 
 _WRITTEN = ("protein", "peptide", "charge", "ion")
 
@@ -35,7 +36,9 @@ def features_of(
     feature_of_listed = np.empty(len(cells), np.int64)
     feature_of_listed[listed] = feature
     abundance = _reduced(np.fmax, cells, feature_of_listed)
-    return Features(_feature_rows(entries, layout), _groups(entries), columns, abundance)
+    isobaric = all(plain_label(channel or "") for channel in columns["channel"].unique())
+    described = _feature_rows(entries, layout), _groups(entries)
+    return Features(*described, columns, abundance, isobaric=isobaric)
 
 
 def _numbered(table: pl.DataFrame, *keys: str) -> pl.Series:

@@ -42,6 +42,7 @@ class Layout:
     rt_unit: float = 60  # seconds
     lists_groups: bool = False  # `;` stands between groups, and not between a group's proteins
     repeats_values: bool = False  # one measurement may be printed in several rows
+    placeholders: int = 0  # first rows that only stand for a run and channel
     # From a row per run and channel, with `design_facts`, to rows of a design.
     design: Callable[[pl.DataFrame], pl.DataFrame | None] | None = None
     design_facts: Sequence[str] = ()

@@ -7,8 +7,10 @@ import polars as pl
 from peptally.io.maxquant import _with_full_label_names
 from peptally.io.quantity_tables.layout import Layout, Values
 from peptally.io.quantity_tables.source import Source
+from peptally.model.kits import KITS
 
 _SILAC = {"L": "light", "M": "medium", "H": "heavy"}
+_KITS = {4: "itraq4plex", 8: "itraq8plex"} | {n: f"tmt{n}plex" for n in (6, 10, 11, 16, 18)}
 _ONLY_RUN = "MaxQuant"  # stands for the one experiment of a search that names none
 
 
@@ -85,7 +87,7 @@ def _by_experiment(source: Source, quantity: str = "Intensity") -> list[Values]:
 
 
 def _labelled(source: Source, experiment: str, quantity: str = "Intensity") -> list[Values]:
-    """Reporters by position from 1, which old versions count from 0; or SILAC channels."""
+    """Reporters, which are numbered from 0 or 1 and get their kit's names; or SILAC channels."""
 
     def columns(pattern: str) -> list[tuple[str, str | None, str]]:
         found = source.matching(pattern + experiment)
@@ -94,12 +96,21 @@ def _labelled(source: Source, experiment: str, quantity: str = "Intensity") -> l
     if quantity == "Intensity":
         for name in ("Reporter intensity corrected", "Reporter intensity"):
             if found := columns(rf"{name} (\d+)"):
-                shift = any(int(number) == 0 for _, _, number in found)
-                return [Values(header, run, str(int(n) + shift)) for header, run, n in found]
+                names = _reporter_names({int(number) for _, _, number in found})
+                return [Values(header, run, names[int(n)]) for header, run, n in found]
     found = columns(f"{quantity} ([LMH])")
     if not {"L", "H"} <= {label for _, _, label in found}:
         return []
     return [Values(header, run, _SILAC[label]) for header, run, label in found]
+
+
+def _reporter_names(numbers: set[int]) -> dict[int, str]:
+    """Positions from 1, if no kit has so many channels or some columns were removed."""
+    first = min(*numbers, 1)
+    complete = numbers == set(range(first, first + len(numbers)))
+    if complete and (kit := _KITS.get(len(numbers))):
+        return dict(enumerate(KITS[kit].channels, first))
+    return {number: str(number - first + 1) for number in numbers}
 
 
 def _fractions(channels: list[str | None], runs: pl.DataFrame) -> pl.DataFrame | None:

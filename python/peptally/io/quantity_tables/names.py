@@ -33,7 +33,7 @@ def peptidoforms(path: Path, written: pl.Series) -> pl.DataFrame:
 
 
 def group_lists(written: pl.Series, lists_groups: bool) -> pl.Series:
-    """Each cell's protein groups. Groups of the same accessions get the first of their spellings."""
+    """Each cell's protein groups. Groups of the same accessions are spelt in one way."""
     parts = pl.element().str.strip_chars()
     accessions = pl.col("written").str.split(";").list.eval(parts.filter(parts != ""))
     distinct = written.unique().to_frame("written")

@@ -53,10 +53,15 @@ def read_rows(source: Source, layout: Layout) -> Rows:
     facts, matrices = [], []
     for piece in source.pieces(_present(layout.text), numbers, problems):
         matrices.append(piece.select(names).to_numpy(order="c"))
-        facts.append(_completed(piece.drop(names), layout))
+        facts.append(completed(piece.drop(names), layout))
     rows = Rows(pl.concat(facts, rechunk=True), np.concatenate(matrices))
+    return checked_rows(source.path, rows, layout, problems)
+
+
+def checked_rows(path: Path, rows: Rows, layout: Layout, problems: list[str]) -> Rows:
+    """With zero as missing. `problems` are those found so far."""
     if problems := [*problems, *_faulty_facts(rows.facts, layout), *_faulty_values(rows, layout)]:
-        raise file_error(source.path, problems)
+        raise file_error(path, problems)
     rows.values[rows.values == 0] = np.nan
     if rows.facts["channel"].n_unique() == 1:  # label-free tables call their one channel light
         return Rows(rows.facts.with_columns(channel=pl.lit(None, pl.String)), rows.values)
@@ -67,7 +72,8 @@ def _present(headers: Mapping[str, str | None]) -> dict[str, str]:
     return {name: header for name, header in headers.items() if header}
 
 
-def _completed(piece: pl.DataFrame, layout: Layout) -> pl.DataFrame:
+def completed(piece: pl.DataFrame, layout: Layout) -> pl.DataFrame:
+    """With the derived columns, and null in those that the table lacks."""
     absent = {
         **dict.fromkeys([*_TEXT, *FLAGS, *layout.text], pl.String()),
         **dict.fromkeys([*_NUMBERS, *layout.numbers], pl.Float64()),
@@ -157,6 +163,8 @@ def sifted(path: Path, rows: Rows, layout: Layout, fdr: float, keep_contaminants
     masks["without any intensity"] = np.isnan(rows.values).all(axis=1)
 
     kept, losses = np.ones(facts.height, bool), []
+    kept[: layout.placeholders] = False
+    total = int(kept.sum())
     for reason, is_faulty in masks.items():
         if lost := np.count_nonzero(kept & is_faulty):
             losses.append(f"{lost:,} {reason}")
@@ -164,6 +172,6 @@ def sifted(path: Path, rows: Rows, layout: Layout, fdr: float, keep_contaminants
     if not kept.any():
         raise EmptyResultError(f"{path}: no row is left. Left out: {', '.join(losses)}.")
     if losses:
-        journal.note(f"{path.name}: of {facts.height:,} rows, left out: {', '.join(losses)}.")
+        journal.note(f"{path.name}: of {total:,} rows, left out: {', '.join(losses)}.")
     journal.count("table rows used", int(kept.sum()))
     return kept

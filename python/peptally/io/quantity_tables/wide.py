@@ -126,7 +126,7 @@ def _unmistakable(source: Source, taken: set[str | None]) -> list[Values]:
     plain = [header for header in numeric if not _NOT_A_SAMPLE.search(header)]
     called_so = [header for header in plain if _INTENSITY.search(header)]
     styles = {_style(header) for header in called_so}
-    if len(called_so) > 1 and len(styles) == 1:
+    if len(called_so) > 1 and len(styles) == 1 and _alike(source, called_so):
         return [Values(header, header) for header in called_so]
     if len(numeric) > 1 and plain == numeric and not called_so and _alike(source, numeric):
         return [Values(header, header) for header in numeric]
@@ -138,13 +138,13 @@ def _unmistakable(source: Source, taken: set[str | None]) -> list[Values]:
     )
 
 
-def _style(header: str) -> tuple[str, str, bool]:
+def _style(header: str) -> tuple[str, str, bool, bool]:
     """What two families of intensities, such as raw and normalised ones, would differ in."""
     word = _INTENSITY.search(header)
     assert word
     derived = re.search(r"(?i)norm|lfq|scaled|grouped|corrected|ibaq", header)
     is_total = header.lower() in ("intensity", "abundance", "area", "quantity")
-    return word[0].lower(), derived[0].lower() if derived else "", is_total
+    return word[0].lower(), derived[0].lower() if derived else "", is_total, word.start() == 0
 
 
 def _alike(source: Source, headers: list[str]) -> bool:
