@@ -3,6 +3,7 @@ import polars as pl
 import pytest
 from numpy import nan
 from numpy.testing import assert_allclose
+from polars.testing import assert_frame_equal
 
 from compared import abundances, compared, noisy, sample_table
 from peptally import journal
@@ -148,3 +149,23 @@ def test_background_test_holds_its_fdr_when_rows_differ_in_variance(spread, foun
     called = compared(matrix, sample_table("AB"))["adj_p_value"].to_numpy() < 0.05
     assert called[250:].sum() <= 0.08 * called.sum()
     assert called[:250].mean() >= found
+
+
+CHOICES = [{}, {"prior": "both"}, {"prior": "count"}, {"test": "anova"}, DISCOVERER]
+
+
+@pytest.mark.parametrize("choice", CHOICES)
+def test_order_of_rows_and_samples_does_not_matter(choice):
+    matrix, rng = noisy(600, 12, missing=0.2), np.random.default_rng(6)
+    samples = sample_table("AABBCC" * 2, plex="111111222222", replicate="121212131313")
+    rows, columns = rng.permutation(600), rng.permutation(12)
+    ours = compared(matrix[rows][:, columns], samples[columns], **choice)
+    expected = compared(matrix, samples, **choice)[rows]
+    assert_frame_equal(ours.drop("row"), expected.drop("row"), rel_tol=1e-7)
+
+
+@pytest.mark.parametrize("choice", CHOICES)
+@pytest.mark.parametrize("plex", ["111111", "112112"])
+@pytest.mark.parametrize("matrix", [np.ones((0, 6)), np.full((2, 6), nan), np.ones((30, 6))])
+def test_nothing_to_test_gives_no_p_values(matrix, plex, choice):
+    assert compared(matrix, sample_table("AAABBB", plex=plex), **choice)["p_value"].count() == 0

@@ -88,12 +88,12 @@ def test_count_aware_prior_equals_a_loess_in_r(limma, tmp_path):
     assert_same(compared(level, samples, prior="count"), theirs)
 
 
-def test_default_prior_is_calibrated_for_few_and_many_peptides():
+def test_prior_on_both_is_calibrated_for_few_and_many_peptides():
     rng = np.random.default_rng(3)
     counts = rng.geometric(0.25, (20_000, 1))
     matrix = np.exp2(rng.normal(20, 2, counts.shape) + rng.normal(size=(20_000, 6)) / counts**0.5)
     level = abundances(matrix, counts=np.repeat(counts, 6, axis=1))
-    small = compared(level, sample_table("AAABBB"))["p_value"].to_numpy() < 0.05
+    small = compared(level, sample_table("AAABBB"), prior="both")["p_value"].to_numpy() < 0.05
     for rows in (counts == 1, counts > 5):
         assert small[rows[:, 0]].mean() == pytest.approx(0.05, abs=0.01)
 

@@ -82,7 +82,8 @@ def studentized_range_tail(q: Floats, k: int, df: float) -> Floats:
     for batch in np.array_split(log_q, 1 + len(q) * len(u) // BATCH_CELLS):
         log_s = u - batch[:, None]
         sums.append(np.exp(constant + df * log_s - half * np.exp(2 * log_s)) @ tail)
-    return np.minimum(np.concatenate(sums), 1)
+    p: Floats = np.minimum(np.concatenate(sums), 1)
+    return p
 
 
 def _range_tail(width: Floats, k: int) -> Floats:

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from peptally.model.settings import Settings
 
-Prior = Literal["auto", "constant", "intensity", "count"]
+Prior = Literal["constant", "intensity", "count", "both"]
 
 
 class ComparisonSettings(Settings):
@@ -32,9 +32,9 @@ class ComparisonSettings(Settings):
     conditions. 'auto' is 'background' without biological replicates or with pairwise ratios, and
     otherwise 'moderated'."""
 
-    prior: Prior = "auto"
+    prior: Prior = "constant"
     """What the moderated test expects a row's variance to depend on: nothing ('constant', plain
-    limma), its 'intensity' (limma-trend), its peptide 'count' (DEqMS), or both ('auto')."""
+    limma), its 'intensity' (limma-trend), its peptide 'count' (DEqMS), or 'both'."""
 
     test_peptides: bool = True
     """Give p-values for peptides too."""

@@ -139,7 +139,7 @@ class _Comparer:
 
     def _any(self, cells: Mask, samples: pl.DataFrame) -> Mask:
         """For each row of the level, whether any of its parts is marked in any of the samples."""
-        marked = cells[:, samples["column"].to_numpy()].any(axis=1)[self.members.rows]
+        marked = cells[:, samples["column"].to_numpy()].sum(axis=1)[self.members.rows] > 0
         return np.bincount(self.members.owner[marked], minlength=len(self.level.raw)) > 0
 
     @cached_property

@@ -70,7 +70,7 @@ def _covariates(prior: Prior, known: Mask, intensity: Floats, count: Floats) -> 
     if prior == "intensity":
         knots = 1 + sum(rows >= least for least in (3, 6, 30))  # as many as limma takes
         return _natural_spline(intensity, known, knots)
-    if prior != "auto" or rows < _ROWS_PER_TREND:
+    if prior != "both" or rows < _ROWS_PER_TREND:
         return []
     # A curve says nothing about rows beyond those that it was drawn through.
     inside = [np.clip(x, x[known].min(), x[known].max()) for x in (intensity, np.log2(count))]

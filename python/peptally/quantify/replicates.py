@@ -76,4 +76,5 @@ def moments(matrix: Floats) -> tuple[Ints, Floats, Floats]:
 
 def _cv(matrix: Floats) -> Floats:
     _, mean, variance = moments(matrix)
-    return 100 * np.sqrt(variance) / mean
+    cv: Floats = 100 * np.sqrt(variance) / mean
+    return cv
