@@ -24,6 +24,12 @@ $(CORE): .venv/ready Cargo.toml $(shell find rust -name '*.rs')
 	.venv/pyprophet/bin/python -m pip install --quiet "pyprophet>=3.0.15,<3.1"
 	touch $@
 
+# So does directlfq, which only the benchmarks run.
+.venv/directlfq/ready: | .venv/ready
+	$(PYTHON) -m venv .venv/directlfq
+	.venv/directlfq/bin/python -m pip install --quiet "directlfq==0.3.3" pyyaml
+	touch $@
+
 demo: build
 	$(BIN)/peptally demo
 
@@ -39,7 +45,8 @@ lint: build
 	cargo fmt --check
 	cargo clippy --quiet --all-targets --all-features -- -D warnings
 
-bench: build
+bench: build .venv/directlfq/ready
 	$(BIN)/python benches/isobaric_analyzer.py
 	$(BIN)/python benches/inference.py
 	$(BIN)/python benches/openswath.py
+	$(BIN)/python benches/quantifier.py

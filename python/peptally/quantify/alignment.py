@@ -14,6 +14,7 @@ from peptally import journal
 from peptally.model.arrays import Floats
 
 _MAD_TO_SD = 1.4826
+_OUTLYING = 3  # standard deviations
 # The peak at the median gives way only to one that is so much higher.
 _CLEARLY_HIGHER = 1.5
 # A peak must lie so many standard errors from the median to be preferred at all.
@@ -85,25 +86,33 @@ def _shift(profile: Floats, reference: Floats) -> float:
 def unchanged_ratio(ratios: Floats) -> float:
     """The log ratio of the proteins that do not change: the peak of the ratios' density.
 
-    While under half change in either direction, the median lies on that peak's flank, so the search
-    starts there. The kernel is as wide as the peak. With d the peak's distance from the median and
-    e its standard error, the result is median + d·max(0, 1 − (2e/d)⁴): the median itself, unless
-    the data speak against it.
+    With d the peak's distance from the median of the ratios that are no outliers, and e its
+    standard error, the result is median + d·max(0, 1 − (2e/d)⁴): that median, unless the data speak
+    against it.
     """
     ratios = np.sort(ratios)
-    median = float(np.median(ratios))
     if len(ratios) < 5:
-        return median
-    densest, width = _densest_part(ratios)
-    peak, other = _climb(ratios, median, width), _climb(ratios, densest, width)
-    if _kernel(ratios, other, width).sum() > _CLEARLY_HIGHER * _kernel(ratios, peak, width).sum():
-        peak = other
-    for _ in range(3):
-        width = min(width, _narrower_side(ratios, peak))
-        peak = _climb(ratios, peak, width)
-    doubt = _STANDARD_ERRORS * width / np.sqrt(_kernel(ratios, peak, width).sum())
+        return float(np.median(ratios))
+    peak, error = _peak(ratios)
+    doubt = _STANDARD_ERRORS * error
+    offsets = np.abs(ratios - np.median(ratios))
+    median = float(np.median(ratios[offsets <= _OUTLYING * _MAD_TO_SD * np.median(offsets)]))
     distance = peak - median
     return median if abs(distance) <= doubt else peak - float(doubt**4 / distance**3)
+
+
+def _peak(ratios: Floats) -> tuple[float, float]:
+    """Its place and rough standard error. While under half of the proteins change in either
+    direction, the median lies on the flank of the right peak, even if another is a little higher.
+    """
+    densest, spread = _densest_part(ratios)
+    # Changed proteins inflate the spread up to twofold; many ratios bear a kernel so much narrower.
+    width = spread * float(np.clip((40 / len(ratios)) ** 0.25, 0.5, 1))
+    peak, other = _climb(ratios, float(np.median(ratios)), width), _climb(ratios, densest, width)
+    if _kernel(ratios, other, width).sum() > _CLEARLY_HIGHER * _kernel(ratios, peak, width).sum():
+        peak = other
+    spread = min(spread, _narrower_side(ratios, peak))
+    return peak, spread / float(np.sqrt(_kernel(ratios, peak, width).sum()))
 
 
 def _densest_part(ratios: Floats) -> tuple[float, float]:

@@ -13,6 +13,7 @@ from peptally.quantify.roll_up import roll_up
 from peptally.quantify.settings import NormalizationSettings
 
 _EXTREME_FACTOR = 4  # beside the median sample's
+_EXTREME_SPAN = 6  # of all factors: two equal groups both lie near their median
 _FEW_PROTEINS = 10
 _RT_WINDOW = 201  # peptides, at least
 _RT_WINDOW_SHARE = 0.05
@@ -73,7 +74,7 @@ def _warn_if_extreme(factors: Floats, names: pl.Series, filled: Mask) -> None:
     folds = np.exp(np.abs(logs - np.median(logs[filled])))
     if (extreme := filled & (folds > _EXTREME_FACTOR)).any():
         which = f"{_listed(names, extreme)} up to {folds[extreme].max():.1f}-fold against the rest"
-    elif (span := np.exp(np.ptp(logs[filled]))) > _EXTREME_FACTOR * 1.5:
+    elif (span := np.exp(np.ptp(logs[filled]))) > _EXTREME_SPAN:
         which = f"samples up to {span:.1f}-fold against each other"
     else:
         return
@@ -103,7 +104,7 @@ def _robust_levels(features: Features, used: Mask, members: Members) -> Floats:
     covered = np.fmax.reduce(features.abundance, axis=0, initial=0, where=grouped[:, None]) > 0
     if (measured & ~covered).any():  # Rows that count for no protein are all that a sample has.
         members = Members(np.flatnonzero(used), np.arange(used.sum() + 1))
-    if (proteins := np.count_nonzero(np.diff(members.offsets))) < _FEW_PROTEINS:
+    if (proteins := int(np.count_nonzero(np.diff(members.offsets)))) < _FEW_PROTEINS:
         journal.warn(
             f"The normalisation rests on only {proteins} protein{'s' * (proteins > 1)}, and takes "
             "most to be unchanged. If they are not, set normalization.mode to 'none' or 'proteins'."
