@@ -17,7 +17,7 @@ def in_canonical_order(features: Features) -> Features:
     keys = features.rows.select("peptide", pl.col("groups").list.join(" "), "charge", "ion")
     # Rows that are named alike are told apart by their values.
     keys = keys.with_columns(size=np.fmax.reduce(features.abundance, axis=1, initial=0))
-    features = features.take(keys.select(pl.arg_sort_by(pl.all())).to_series().to_numpy())
+    features = features.take(keys.select(pl.arg_sort_by(keys.columns)).to_series().to_numpy())
     features = features.of_columns(features.columns["sample"].arg_sort().to_numpy())
     return replace(features, groups=features.groups.sort("protein_group"))
 

@@ -43,7 +43,13 @@ def check_samples(
             "normalization.mode=proteins and normalization.proteins (accessions or a FASTA file) "
             "go together. Give both, or neither."
         )
-    check_comparisons(samples, contrasts, settings.comparisons)
+    check_comparisons(samples, contrasts, settings.comparisons, joined=_joined(samples, settings))
+
+
+def _joined(samples: pl.DataFrame, settings: QuantifierSettings) -> bool:
+    """Whether several plexes are put on one scale."""
+    bridged = settings.plexes.bridge and bool(plexes.bridge_columns(samples))
+    return bridged or settings.plexes.scaling == "controls_average"
 
 
 def quantify(
@@ -138,8 +144,7 @@ class _Steps:
         imputed = np.isnan(features.abundance) & ~np.isnan(normalized)
         if imputed.any():
             journal.note(f"{imputed.sum():,} of {imputed.size:,} ion abundances are imputed.")
-        on_controls = settings.plexes.scaling == "controls_average"
-        if not (on_controls or (settings.plexes.bridge and plexes.bridge_columns(samples))):
+        if not _joined(samples, settings):
             plexes.warn_of_unbridged(samples)
         asked = settings.roll_up.method
         method = default_method(features.isobaric) if asked == "auto" else asked
@@ -189,7 +194,13 @@ class _Steps:
         if self.contrasts:
             choices = self.settings.comparisons
             comparisons = compare(
-                compared, samples, self.contrasts, choices, is_peptide=parts is None, parts=parts
+                compared,
+                samples,
+                self.contrasts,
+                choices,
+                is_peptide=parts is None,
+                parts=parts,
+                joined=_joined(samples, self.settings),
             )
         return Level(rows, abundances, scaled, grouped, scaled_grouped, comparisons)
 
