@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from harness import Figure
 
 import peptally
+from harness import Figure
 from peptally.simulate.isobaric import IsobaricPlan, IsobaricStudy, write_isobaric_study
 
 PLAIN = {"interference.weigh": False, "interference.correct": False}
