@@ -41,12 +41,11 @@ def write_msstats(path: Path, features: Features, members: Members) -> None:
         FragmentIon=as_text(fragment[0]),
         ProductCharge=fragment[1],
     )
+    columns = samples["column"].to_numpy()
     step = max(_CELLS_PER_SLICE // runs.height, 1)
     with path.open("wb") as stream:
         for start in range(0, max(ions.height, 1), step):
-            values = features.abundance[
-                np.ix_(members.rows[start : start + step], samples["column"])
-            ]
+            values = features.abundance[np.ix_(members.rows[start : start + step], columns)]
             row, column = np.indices(values.shape).reshape(2, -1)
             table = ions[start + row].hstack(runs[column])
             table = table.with_columns(Intensity=pl.Series(values.ravel(), nan_to_null=True))

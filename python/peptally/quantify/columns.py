@@ -85,6 +85,7 @@ def _match(columns: pl.DataFrame, design: Design) -> list[int | None]:
     by_name: dict[str, list[str]] = {}
     for run in runs:
         by_name.setdefault(_plain_run(run), []).append(run)
+    headers = _other_names(columns)
     labels = design.rows["channel"].drop_nulls().unique().to_list()
 
     found: list[int | None] = []
@@ -94,8 +95,10 @@ def _match(columns: pl.DataFrame, design: Design) -> list[int | None]:
         "line", "file", "run", "channel", "role"
     ].rows():
         try:
-            run = file if file in runs else _find_run(name, by_name, list(runs))
-            column = runs[run][_find_channel(label, labels, list(runs[run]), run)]
+            column = headers.get(file)
+            if column is None:
+                run = file if file in runs else _find_run(name, by_name, list(runs))
+                column = runs[run][_find_channel(label, labels, list(runs[run]), run)]
             if claimed.setdefault(column, line) != line:
                 raise LookupError(
                     f"this is the same column of the table as line {claimed[column]}."
@@ -108,6 +111,16 @@ def _match(columns: pl.DataFrame, design: Design) -> list[int | None]:
     if problems:
         raise file_error(design.source, [f"line {n}: {text}" for text, n in problems.items()])
     return found
+
+
+def _other_names(columns: pl.DataFrame) -> dict[str, int]:
+    """A reader may add columns with further names, such as the whole header."""
+    return {
+        name: index
+        for names in columns.drop("run", "channel")
+        for index, (name, is_unique) in enumerate(zip(names, names.is_unique(), strict=True))
+        if is_unique
+    }
 
 
 def _stem(name: str) -> str:

@@ -44,12 +44,12 @@ def read_consensus_rows(path: Path) -> tuple[Rows, Layout]:
     hits = _best_hits(path, tables, labelled=maps["channel"].is_in(_WEIGHTS[3]).any())
     elements = tables["element"].join(maps, on="map", how="left", maintain_order="left")
     intensity = pl.col("it").cast(pl.Float64, strict=False)
-    faulty = elements.filter(pl.col("run").is_null() | ~intensity.is_finite().fill_null(False))
+    faulty = elements.filter(pl.col("run").is_null() | intensity.is_infinite().fill_null(True))
     if faulty.height:
         raise file_error(
             path,
-            f"line {faulty['line'][0]}: the element has no finite intensity, or its map is not "
-            "in the mapList. Export the file again.",
+            f"line {faulty['line'][0]}: the element has an intensity that is absent or infinite, "
+            "or its map is not in the mapList. Export the file again.",
         )
     # Rows without a value come first, to keep every map a column, in the file's order.
     cells = pl.concat(
@@ -80,7 +80,7 @@ def _maps(maps: pl.DataFrame) -> pl.DataFrame:
     maps = maps.sort(pl.col("id").cast(pl.Int64, strict=False)).with_columns(
         pl.col("name", "label").fill_null("")
     )
-    rows = []
+    rows: list[tuple[str, str, str | None]] = []
     for (name,), own in maps.group_by("name", maintain_order=True):
         reporters = [plain_label(re.sub(r"^.*_", "", label)) for label in own["label"]]
         if own["label"].n_unique() < max(own.height, 2):

@@ -38,7 +38,9 @@ def fragpipe(source: Source) -> Layout | None:
 
 def _fragpipe_values(source: Source, of_proteins: bool) -> list[Values]:
     max_lfq = source.matching("(.+) MaxLFQ Intensity")
-    found = source.matching(r"(?!.* (?:MaxLFQ|Unique|Total) Intensity$)(.+) Intensity")
+    found = source.matching(
+        r"(?!(?:.* )?(?:MaxLFQ|Unique|Total) Intensity$|Razor Intensity$)(.+) Intensity"
+    )
     labelled = source.matching("(.+) (Light|Medium|Heavy) Intensity")
     if len({one[2] for one in labelled}) > 1:
         return [

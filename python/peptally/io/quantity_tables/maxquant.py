@@ -34,7 +34,10 @@ def evidence(source: Source) -> Layout | None:
             "fraction": source.find("Fraction"),
         },
         {"charge": source.find("Charge"), "rt": source.find("Retention time")},
-        [_with_full_label_names().alias("peptide")],
+        [
+            _with_full_label_names().alias("peptide"),
+            pl.col("protein").str.replace_all("REV__[^;]*", ""),
+        ],
         lists_groups=True,
         repeats_values=True,
         design=partial(_fractions, [one.channel for one in values]),
@@ -62,9 +65,10 @@ def protein_groups(source: Source) -> Layout | None:
         "only_by_site": source.find("Only identified by site"),
     }
     # A group's plain intensity sums whichever peptides a run has; its LFQ intensity does not.
-    values = _by_experiment(source, "LFQ intensity") or _by_experiment(source)
+    lfq = _by_experiment(source, "LFQ intensity")
+    values = lfq or _by_experiment(source)
     return Layout(
-        "MaxQuant's proteinGroups.txt",
+        f"MaxQuant's proteinGroups.txt{' (LFQ intensity)' * bool(lfq)}",
         values,
         _flags(source) | text,
         {"protein_q": source.find("Q-value"), "peptides": source.find("Peptides")},

@@ -114,7 +114,7 @@ def _faulty_values(rows: Rows, layout: Layout) -> Iterator[str]:
     if highest < _LINEAR_ABOVE and _are_logarithms(values[np.isfinite(values) & (values != 0)]):
         yield f"no intensity is above {highest:.3g}: these look like logarithms. {_LINEAR_ADVICE}"
         return
-    for column in np.flatnonzero(negative.any(axis=0)):
+    for column in np.flatnonzero(negative.any(axis=0)).tolist():
         found = np.flatnonzero(negative[:, column])
         yield (
             f"line {rows.facts['line'][int(found[0])]}: the intensity in "
@@ -125,12 +125,12 @@ def _faulty_values(rows: Rows, layout: Layout) -> Iterator[str]:
 
 def _are_logarithms(small: Floats) -> bool:
     """Logarithms are often negative, or else lie close together and are not whole."""
-    if len(small) < 20:
+    if len(small) < 8:
         return False
     if (small < 0).mean() > 0.05:
         return True
     low, high = np.quantile(small, [0.02, 0.98])
-    return bool(low > 2 and 1.05 < high / low < 5 and (small * 2 % 1 != 0).mean() > 0.5)
+    return bool(low > 2 and high < 5 * low and (small * 2 % 1 != 0).mean() > 0.5)
 
 
 def _more(cells: int) -> str:
@@ -160,7 +160,7 @@ def sifted(path: Path, rows: Rows, layout: Layout, fdr: float, keep_contaminants
     if layout.text.get("peptide"):
         faults["without a peptide"] = pl.col("peptide").is_null()
     masks = {why: facts.select(f.fill_null(False))[:, 0].to_numpy() for why, f in faults.items()}
-    masks["without any intensity"] = np.isnan(rows.values).all(axis=1)
+    masks["without any intensity"] = np.isnan(np.fmax.reduce(rows.values, axis=1))
 
     kept, losses = np.ones(facts.height, bool), []
     kept[: layout.placeholders] = False

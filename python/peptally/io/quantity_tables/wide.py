@@ -32,7 +32,8 @@ _INTENSITY = re.compile(r"(?i)intensit|abundance|quantity|(?<![a-z])area")
 _NOT_A_SAMPLE = re.compile(
     r"(?i)(?<![a-z])(count|number|num|n[ro]|psms?|peptides|spectra|score|[pq].?val(ue)?|fdr|pep|mass"
     r"|mw|m.?z|rt|time|length|coverage|ratio|fold|fc|log\d*|cv|id|index|rank|start|end|total|sum"
-    r"|mean|average|median|unique|probability|column \d+)(?![a-z])|^#"
+    r"|mean|average|median|unique|probability"
+    r"|base.peak|apex|precursor|parent|column \d+)(?![a-z])|^#"
 )
 _HEADERS_SHOWN = 40
 
@@ -45,14 +46,17 @@ def layout(source: Source, design: Design | None) -> Layout:
     protein, peptide = _protein_and_peptide(source, words)
     numbers = {
         "charge": charge,
-        "peptide_q" if peptide else "protein_q": source.find("q_value"),
         "rt": source.find("rt", "retention time"),
         "peptides": None if peptide else source.find("peptides", "# peptides"),
     }
     numbers = {
         name: h for name, h in numbers.items() if h and h not in taken and source.is_numeric(h)
     }
-    values = values or _unmistakable(source, {protein, peptide, *numbers.values()})
+    # A q-value here may as well be that of a comparison, so it filters nothing.
+    facts = {protein, peptide, source.find("q_value"), *numbers.values()}
+    if not values:
+        values = _unmistakable(source, facts)
+        journal.note(f"{source.path.name}: the samples are {_listed([v.header for v in values])}.")
     found = {"proteins": protein, "peptides": peptide, "charges": numbers.get("charge")}
     journal.note(
         f"{source.path.name}: "
@@ -152,7 +156,7 @@ def _alike(source: Source, headers: list[str]) -> bool:
     sizes = []
     for header in headers:
         values = source.sample(header).str.replace(",", ".").cast(pl.Float64, strict=False).abs()
-        sizes.append(values.filter(values > 0).median())
+        sizes.append(values.filter((values > 0) & values.is_finite()).median())
     known = [size for size in sizes if isinstance(size, float)]
     return not known or max(known) < 100 * min(known)
 
