@@ -3,6 +3,7 @@ import re
 import numpy as np
 import polars as pl
 import pytest
+import xlsxwriter
 
 from peptally import journal
 from peptally.errors import InputError, SettingsError
@@ -66,6 +67,17 @@ def test_every_spelling_of_the_headers(write, spell):
     ]
 
 
+def test_a_workbook_reads_as_text_does(write, tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "export.xlsx") as book:
+        sheet = book.add_worksheet()
+        for line, row in enumerate([HEADERS, *ROWS]):
+            sheet.write_row(line, 0, row)
+    workbook = read_discoverer_export(tmp_path / "export.xlsx").features
+    text = read_discoverer_export(write(HEADERS, ROWS)).features
+    assert workbook.rows.equals(text.rows)
+    np.testing.assert_array_equal(workbook.abundance, text.abundance)
+
+
 def test_other_tables_are_not_taken_for_exports():
     assert not is_discoverer_export(["Accession", "Abundance 1", "Abundance Fresh"])
     assert not is_discoverer_export(["Sequence", "Modifications", "Proteins", "Intensity A"])
@@ -116,7 +128,7 @@ def test_conditions(write, factors, groups, conditions):
         ("2xOxidation [M5; M]", "[Oxidation|Position:M]?MNQSM[Oxidation]K"),
         ("1xDeamidated [N/Q]", "[Deamidated|Position:N,Q]?MNQSMK"),
         ("1xTMT6plex [K6]; 1xTMT6plex [N-Term]", "[TMT6plex]-MNQSMK[TMT6plex]"),
-        ("1xLabel:13C(6)15N(2) [K6]; 1xAmidated [C-Term]", "MNQSMK[Label:13C(6)15N(2)]-[Amidated]"),
+        ("1xAmidated [C-Term]; 1xLabel:13C(6)15N(2) [K6]", "MNQSMK[Label:13C(6)15N(2)]-[Amidated]"),
     ],
 )
 def test_modifications_both_ways(written, proforma):
@@ -168,6 +180,14 @@ def test_the_protein_export_describes_the_groups(write):
     assert groups.select("protein_group", "peptides", "coverage", "length").rows() == [
         ("P1", 7, 12, 300)
     ]
+
+
+def test_rows_above_the_fdr_are_kept_with_a_warning(write):
+    path = write(["Accession", "Exp. q-value", "Abundance: F1: Sample"], [["P1", 0.03, 5]])
+    for fdr, warnings in ((0.01, 1), (0.05, 0)):
+        with journal.recording() as said:
+            assert read_discoverer_export(path, fdr=fdr).features.groups.height == 1
+        assert len(said.warnings) == warnings
 
 
 PSM = [*FACTS, "Charge", "File ID", "First Scan"]

@@ -10,6 +10,7 @@ import polars as pl
 
 from peptally.model.modifications import Place, resolve
 from peptally.model.notation import SQUARE_BRACKETS, insert_modifications, to_proforma
+from peptally.model.unimod import BY_NAME
 
 _OF_GROUP = re.compile(r"(\d+)[x\u00d7](.+?)\s*\[([^\[\]]*)\]")
 _OF_PSM = re.compile(r"([A-Z]\d+|[NC]-Term)(?:\(Prot\))?\((.+)\)", re.IGNORECASE)
@@ -81,7 +82,7 @@ def _site(name: str, site: str) -> _Site:
 
 
 def modifications_of(peptides: pl.Series) -> pl.Series:
-    """The `Modifications` cell of each peptide group, from its ProForma."""
+    """The `Modifications` cell of each peptide group, from its ProForma, in Unimod's order."""
     part = pl.col("part")
     rows = peptides.to_frame("peptide").with_row_index("row")
     parts = (
@@ -109,8 +110,10 @@ def modifications_of(peptides: pl.Series) -> pl.Series:
     sites = parts.select(
         "row", label=fields[0], site=site, open=pl.col("after").eq_missing("?")
     ).with_columns(terminal=pl.col("site").is_in(["N-Term", "C-Term"]))
+    accessions = {name: known.accession for name, known in BY_NAME.items()}
+    accession = pl.col("label").replace_strict(accessions, default=None)
     entries = (
-        sites.sort("row", "terminal", "label", "open", maintain_order=True)
+        sites.sort("row", accession, "label", "terminal", "open", maintain_order=True)
         .group_by("row", "terminal", "label", maintain_order=True)
         .agg(count=pl.len(), sites=pl.col("site").str.join("; "))
         .group_by("row")

@@ -38,11 +38,14 @@ def is_discoverer_export(headers: list[str]) -> bool:
     return "accession" in folded and abundance_columns(headers) is not None
 
 
-def read_discoverer_export(path: Path, proteins: Path | None = None) -> QuantityTable:
+def read_discoverer_export(
+    path: Path, proteins: Path | None = None, fdr: float = 0.01
+) -> QuantityTable:
     """Read an export, with the design that its headers imply.
 
     `proteins` is the protein export of the same result. It says which groups are reported, and
     gives the peptide counts, coverages and lengths by which razor peptides are assigned.
+    Rows above `fdr` are kept, as the export's own factors and p-values rest on them.
     """
     table = read_export(path)
     if "Accession" in table and "Master Protein Accessions" not in table:
@@ -56,6 +59,12 @@ def read_discoverer_export(path: Path, proteins: Path | None = None) -> Quantity
         level = "PSMs" if psm_value_headers(table) else "peptide groups"
         rows, columns, abundance = _peptides(table)
         groups = groups_of(rows, table, proteins)
+    for name, facts in ((level, rows), ("proteins", groups)):
+        if above := (facts["q_value"] > fdr).sum():
+            journal.warn(
+                f"{above} of the exported {name} have a q-value above {fdr:g}. They are kept, as "
+                "in Proteome Discoverer. To leave them out, filter before you export."
+            )
     places = pl.DataFrame(
         [(column.run, column.channel, column.header, column.label) for column in columns],
         schema=dict.fromkeys(("run", "channel", "header", "label"), pl.String),

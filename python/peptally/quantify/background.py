@@ -24,7 +24,7 @@ def background_p_values(log_ratio: Floats, weight: Floats, adaptive: bool) -> Fl
     p = np.full(len(log_ratio), np.nan)
     if len(p) < FEWEST_RATIOS:
         return p
-    order = np.argsort(-weight, kind="stable")
+    order = np.lexsort((log_ratio, -weight))  # so that no window depends on the rows' names
     x, ranked, size = log_ratio[order], -weight[order], min(WINDOW, len(p))
     windows = sliding_window_view(x, size)
     batches = np.array_split(windows, 1 + windows.size // BATCH_CELLS)

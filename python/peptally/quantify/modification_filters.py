@@ -31,7 +31,7 @@ def filtered_features(features: Features, settings: ModificationSettings) -> lis
 def _are_modified(rows: pl.DataFrame, considered: tuple[str, ...]) -> Mask:
     """Which features carry one of the modifications at one of its sites."""
     labels = rows["peptide"].str.extract_all(SQUARE_BRACKETS).explode().drop_nulls().unique()
-    present = {label[1:-1] for label in labels}
+    present = {label[1:-1].partition("|")[0] for label in labels}
     tests = [_test(entry, present, rows) for entry in considered]
     modified = rows.with_columns(modified=pl.any_horizontal(False, *tests).fill_null(False))
     return modified["modified"].to_numpy()
@@ -56,19 +56,23 @@ def _test(entry: str, present: set[str], rows: pl.DataFrame) -> pl.Expr:
     name = known[parts["name"].casefold()]
     if name not in present:
         journal.warn(f"No peptide carries the modification '{name}'. Check its name.")
-    # It may stand among other modifications of the same site.
-    here = rf"(?:{SQUARE_BRACKETS})*\[{pl.escape_regex(name)}\](?:{SQUARE_BRACKETS})*"
+    label = pl.escape_regex(name)
     sites = [site.strip() for site in (parts["sites"] or "").split(",") if site.strip()]
     if not sites:
-        return pl.col("peptide").str.contains(f"[{name}]", literal=True)
-    return pl.any_horizontal(_at_site(entry, site, here, rows) for site in sites)
+        return pl.col("peptide").str.contains(rf"\[{label}[\]|]")
+    return pl.any_horizontal(_at_site(entry, site, label, rows) for site in sites)
 
 
-def _at_site(entry: str, site: str, here: str, rows: pl.DataFrame) -> pl.Expr:
+def _at_site(entry: str, site: str, label: str, rows: pl.DataFrame) -> pl.Expr:
+    # It may stand among other modifications of the same site.
+    here = rf"(?:{SQUARE_BRACKETS})*\[{label}\](?:{SQUARE_BRACKETS})*"
+    # One that is not localised counts at each of its candidates: `[Phospho|Position:S,T]?`.
+    candidate = rf"\[{label}\|Position:(?:[^\]]*,)?"
     peptide = pl.col("peptide").str
     if terminus := _TERMINUS.fullmatch(site):
         side = terminus[2].lower()
-        found = peptide.contains(f"^{here}-" if side == "n" else f"-{here}$")
+        placed = rf"(?:^|\?){here}-" if side == "n" else f"-{here}$"
+        found = peptide.contains(f"{placed}|{candidate}{side.upper()}-Term")
         if not terminus[1]:
             return found
         of_protein = pl.col(f"protein_{side}_term")
@@ -83,4 +87,4 @@ def _at_site(entry: str, site: str, here: str, rows: pl.DataFrame) -> pl.Expr:
             f"'{site}' in '{entry}' is no site. Give residues such as STY, or N-term, C-term, "
             "Protein N-term or Protein C-term."
         )
-    return peptide.contains(f"[{site}]{here}")
+    return peptide.contains(rf"[{site}]{here}|{candidate}[{site}][,\]]")
