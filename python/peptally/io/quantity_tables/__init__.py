@@ -34,7 +34,7 @@ def read_quantity_table(
     else:
         source = Source(path)
         if is_discoverer_export(source.headers) and not _is_merely_alike(source, design):
-            return read_discoverer_export(path)
+            return read_discoverer_export(path, fdr=fdr)
         layout = _layout(source, design)
         rows = read_rows(source, layout)
     journal.note(f"{path.name} is read as {layout.kind}.")

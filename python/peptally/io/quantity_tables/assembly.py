@@ -119,9 +119,18 @@ def _combined(
         cells, owner = np.unique(cell, return_inverse=True)
         matrix[cells] = _sums(values, owner)
         if surplus := len(cell) - len(cells):
-            what = "ion and run" if layout.text.get("peptide") else "protein group"
-            journal.note(f"{path.name}: {surplus:,} rows are added to another of the same {what}.")
+            _report_sums(path, surplus, layout)
     return matrix.reshape(-1, columns)
+
+
+def _report_sums(path: Path, surplus: int, layout: Layout) -> None:
+    added = f"{path.name}: {surplus:,} rows are added to another of the same"
+    if layout.text.get("peptide"):
+        journal.note(f"{added} ion and run.")
+    else:
+        journal.warn(
+            f"{added} protein group. If the rows are peptides, name them in a column 'peptide'."
+        )
 
 
 def _sums(values: Floats, owner: Ints) -> Floats:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import chain
 from pathlib import Path
 
@@ -63,16 +64,19 @@ class Source:
 
     def sample(self, header: str) -> pl.Series:
         """The first cells of a column that are not missing, as text."""
-        cells = self._first.cells[header].head(_SAMPLED_ROWS)
-        if cells.dtype.is_nested():
-            return pl.Series(header, [], pl.String)
-        text = cells.cast(pl.String)
-        return text.filter(~pl.select(_is_blank(pl.lit(text))).to_series())
+        return self._samples[header].drop_nulls()
+
+    @cached_property
+    def _samples(self) -> pl.DataFrame:
+        head = self._first.cells.head(_SAMPLED_ROWS)
+        # A nested Parquet column has no text, and must pass neither for numbers nor for names.
+        flat = [column.is_null() if column.dtype.is_nested() else column for column in head]
+        return _without_blanks(pl.DataFrame(flat))
 
     def is_numeric(self, header: str) -> bool:
         """Whether the column starts with numbers, if with anything. A few slips do not count."""
         cells = self.sample(header)
-        return cells.str.contains(_NUMBER).sum() >= 0.6 * len(cells)
+        return cells.str.contains(_NUMBER).sum() >= len(cells) / 2
 
     def pieces(
         self, text: Mapping[str, str], numbers: Mapping[str, str], problems: list[str]
@@ -125,22 +129,27 @@ def _is_blank(text: pl.Expr) -> pl.Expr:
     return is_missing(text) | text.is_in(_NOT_MEASURED)
 
 
+def _without_blanks(cells: pl.DataFrame) -> pl.DataFrame:
+    return cells.cast(pl.String).select(pl.when(~_is_blank(pl.all())).then(pl.all()).name.keep())
+
+
 def _numbers(table: Table, headers: Sequence[str], problems: list[str]) -> dict[str, pl.Series]:
-    """Plain columns are cast in one go. Only the others take the table's careful, slow way."""
+    """Plain numbers are cast in one go. Only others take the table's careful, slow way."""
     cells = pl.DataFrame([table.cells[header] for header in headers])
     values = cells.cast(pl.Float64, strict=False)
-    parsed, doubtful = {}, []
-    for written, value in zip(cells, values, strict=True):
-        parsed[value.name] = value
-        if value.null_count() > written.null_count() or value.is_infinite().any():
-            odd = written.filter(~value.is_finite().fill_null(False)).drop_nulls().unique()
-            if not pl.select(_is_blank(pl.lit(odd.cast(pl.String))).all()).item():
-                doubtful.append(value.name)
-    if doubtful:
-        # The decimal mark holds for the whole table, so every column is read again.
-        text = cells.cast(pl.String).select(
-            pl.when(~_is_blank(pl.all())).then(pl.all()).name.keep()
-        )
-        careful = replace(table, cells=text)
-        return {header: careful.numbers(header, problems) for header in headers}
-    return {header: value.fill_nan(None) for header, value in parsed.items()}
+    if _are_plain(cells, values):
+        return values.fill_nan(None).to_dict()
+    careful = replace(table, cells=_without_blanks(cells))
+    return {header: careful.numbers(header, problems) for header in headers}
+
+
+def _are_plain(cells: pl.DataFrame, values: pl.DataFrame) -> bool:
+    """Whether each cell became a finite number, or means that there is none."""
+    texts = [column.name for column in cells if column.dtype == pl.String]
+    if pl.concat(values.get_columns()).is_infinite().any():
+        return False
+    if not texts:
+        return True
+    written, read = (pl.concat([table[name] for name in texts]) for table in (cells, values))
+    unread = written.filter(read.is_null()).unique()
+    return bool(pl.select(_is_blank(pl.lit(unread)).all()).item())

@@ -45,7 +45,7 @@ def layout(source: Source, design: Design | None) -> Layout:
     words = [h for h in source.headers if h not in taken and not source.is_numeric(h)]
     protein, peptide = _protein_and_peptide(source, words)
     numbers = {
-        "charge": charge,
+        "charge": charge if peptide else None,
         "rt": source.find("rt", "retention time"),
         "peptides": None if peptide else source.find("peptides", "# peptides"),
     }
@@ -53,7 +53,7 @@ def layout(source: Source, design: Design | None) -> Layout:
         name: h for name, h in numbers.items() if h and h not in taken and source.is_numeric(h)
     }
     # A q-value here may as well be that of a comparison, so it filters nothing.
-    facts = {protein, peptide, source.find("q_value"), *numbers.values()}
+    facts = {protein, peptide, charge, source.find("q_value"), *numbers.values()}
     if not values:
         values = _unmistakable(source, facts)
         journal.note(f"{source.path.name}: the samples are {_listed([v.header for v in values])}.")
