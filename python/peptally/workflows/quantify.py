@@ -109,7 +109,7 @@ def _read_table(
     if settings.inference != JobSettings().inference:
         journal.warn("The settings under 'inference' have no effect: a table keeps its own groups.")
     if proteins:
-        table = read_discoverer_export(path, proteins[0])
+        table = read_discoverer_export(path, proteins[0], settings.fdr)
     else:
         table = read_quantity_table(path, design, fdr=settings.fdr)
     return table.features, design or table.design or design_of_columns(table.features)
