@@ -76,6 +76,7 @@ def main() -> int:
     ours, peer = usages[OURS], usages[PEER]
     ratios = [
         Ratio("times faster", peer.wall / ours.wall, at_least=10),
+        Ratio("times less CPU time", peer.cpu / ours.cpu),
         Ratio("peak memory in GB", ours.memory / 1000, at_most=2),
     ]
     return 0 if report(usages, ratios) else 1

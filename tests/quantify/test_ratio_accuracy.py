@@ -1,0 +1,37 @@
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+
+@pytest.fixture
+def bench(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benches")
+    return import_module("accuracy_ratios")
+
+
+@pytest.mark.parametrize(("name", "directlfq"), [("proteobench", 0.267), ("lfqbench", 0.111)])
+def test_defaults_beat_sums_and_top_3_and_directlfq(bench, data, name, directlfq):
+    mixture = getattr(bench, name)(data)
+    proteins = {method: bench.our_proteins(mixture, method) for method in ("auto", "sum", "top_n")}
+    errors, human = bench.errors(mixture, proteins)
+    mean = {method: np.mean(list(own.values())) for method, own in errors.items()}
+    assert mean["auto"] < min(mean["sum"], mean["top_n"], directlfq)
+    assert abs(human["auto"]) < 0.03
+
+
+def test_spike_ins_follow_their_amounts(bench, data):
+    assert list(bench.spike_slopes(data).values()) == pytest.approx([1, 1, 1], abs=0.15)
+
+
+FROM_INTENSITIES = pytest.mark.xfail(
+    reason="0.564 against 0.553: MaxQuant's intensities are further off than its fitted ratios",
+    strict=True,
+)
+
+
+@pytest.mark.parametrize("ratio", [pytest.param("M/L", marks=FROM_INTENSITIES), "H/L"])
+def test_silac_ratios_are_as_near_the_truth_as_maxquant(bench, data, ratio):
+    ours, maxquant, truth = bench.silac_ratios(data)[ratio]
+    assert abs(np.log2(ours / truth)) <= abs(np.log2(maxquant / truth))
