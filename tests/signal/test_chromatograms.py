@@ -265,7 +265,8 @@ def test_confident_groups_of_real_chromatograms_are_found(data, oms, tmp_path):
         confident = osw.execute(
             """select PRECURSOR_ID, EXP_RT, LEFT_WIDTH, RIGHT_WIDTH, AREA_INTENSITY from FEATURE
             join RUN on RUN.ID = RUN_ID join FEATURE_MS2 M on M.FEATURE_ID = FEATURE.ID
-            join SCORE_MS2 S on S.FEATURE_ID = FEATURE.ID where QVALUE < 0.01 and instr(FILENAME, ?)""",
+            join SCORE_MS2 S on S.FEATURE_ID = FEATURE.ID
+            where QVALUE < 0.01 and instr(FILENAME, ?)""",
             [path.name.partition(".")[0]],
         )
         for precursor, *theirs in confident.fetchall():
@@ -281,8 +282,8 @@ def test_confident_groups_of_real_chromatograms_are_found(data, oms, tmp_path):
     apex, left, right, area = np.transpose(rows)
     print(
         f"{len(rows)} groups: apex within a scan {np.mean(apex <= 1):.1%}, both borders within a "
-        f"scan {np.mean(np.maximum(left, right) < 1.1):.1%}, area within 5% {np.mean(area < 0.05):.1%}"
-        f", median area difference {np.median(area):.2%}"
+        f"scan {np.mean(np.maximum(left, right) < 1.1):.1%}, "
+        f"area within 5% {np.mean(area < 0.05):.1%}, median area difference {np.median(area):.2%}"
     )
     assert len(rows) > 20
     assert np.mean(apex <= 1) >= 0.95
