@@ -20,6 +20,11 @@ SHARES = {
     "P00489": [0.182, 0.185, 0.208, 0.201, 0.112, 0.113],
     "P62894": [0.123, 0.148, 0.140, 0.157, 0.148, 0.289],
 }
+PLAIN_SUMS = {
+    "interference.weigh": False,
+    "interference.correct": False,
+    "normalization.mode": "none",
+}
 EXACT = {"reporter_noise": 0, "detection_limit": 0, "scans": 600, "proteins": 60}
 
 
@@ -77,7 +82,7 @@ def analyse(study, **arguments):
 
 
 def test_psms_hold_the_true_reporters_and_proteins_their_sums(study):
-    result = analyse(study)
+    result = analyse(study, set=PLAIN_SUMS)
     channels = list(KITS["tmt10plex"].channels)
     psms = result.psms.join(study.psms, on=["run", "spectrum"], maintain_order="left")
     truth = psms["reporters"].to_numpy() + psms["coisolated"].to_numpy()
@@ -201,7 +206,7 @@ def test_every_format_of_one_search_agrees_under_its_sdrf(data, method):
             ids=data / f"{PXD}.{kind}.gz",
             design=folder / "PXD000001.sdrf.tsv",
             fasta=folder / "erwinia_carotovora.fasta.gz",
-            set={"inference.method": method},
+            set={"inference.method": method, **PLAIN_SUMS},
         )
         assert 400 < result.proteins.height < 520
         spiked = result.proteins.filter(pl.col("protein_group").str.contains("|".join(SHARES)))
@@ -236,6 +241,7 @@ def test_an_openms_design_names_channels_by_position(study, tmp_path):
     ]
     header = "Fraction_Group\tFraction\tSpectra_Filepath\tLabel\tSample\n"
     (tmp_path / "design.tsv").write_text(header + "".join(rows))
-    result = analyse(study, design=tmp_path / "design.tsv")
-    assert result.proteins["S2"].equals(analyse(study).proteins[:, 4], check_names=False)
+    result = analyse(study, design=tmp_path / "design.tsv", set=PLAIN_SUMS)
+    by_channel = analyse(study, set=PLAIN_SUMS)
+    assert result.proteins["S2"].equals(by_channel.proteins[:, 4], check_names=False)
     assert any("impurities: 129C." in warning for warning in result.warnings)

@@ -155,6 +155,11 @@ def quantify(
     _summarise(results)
 
 
+class Job(StrEnum):
+    ISOBARIC = "isobaric"
+    QUANTIFY = "quantify"
+
+
 class Study(StrEnum):
     ISOBARIC = "isobaric"
 
@@ -176,12 +181,14 @@ def demo(
 
 
 @app.command()
-def settings() -> None:
-    """List the settings of --set and --config, as a TOML file with their defaults."""
-    from peptally.workflows.settings import IsobaricSettings
+def settings(
+    command: Annotated[Job, typer.Argument(help="Whose settings.")] = Job.ISOBARIC,
+) -> None:
+    """List a command's settings for --set and --config, as a TOML file with their defaults."""
+    from peptally.workflows.settings import BY_COMMAND
     from peptally.workflows.settings_reference import as_toml
 
-    print(as_toml(IsobaricSettings))
+    print(as_toml(BY_COMMAND[command]))
 
 
 def _summarise(results: "peptally.Results") -> None:

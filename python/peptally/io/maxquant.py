@@ -47,7 +47,7 @@ def read_maxquant(path: Path) -> Identifications:
     proteins = pl.coalesce(pl.when(decoy).then("leading"), "proteins", "leading").str.split(";")
     as_decoys = proteins.list.eval(_DECOY_PREFIX + pl.element().str.strip_prefix(_DECOY_PREFIX))
     rows = with_numbers(identified, problems).with_columns(
-        written=_with_full_label_names(),
+        written=with_full_label_names(),
         proteins=pl.when(decoy).then(as_decoys).otherwise(proteins),
         decoy=decoy,
         rt=pl.col("rt") * 60,
@@ -56,7 +56,7 @@ def read_maxquant(path: Path) -> Identifications:
     return assemble(rows, Score("Posterior Error Probability", higher_is_better=False), problems)
 
 
-def _with_full_label_names() -> pl.Expr:
+def with_full_label_names() -> pl.Expr:
     """Older versions cut names to two letters; `Modifications` tells which label was meant."""
     written = pl.col("written")
     for short, names in _SILAC_LABELS.items():

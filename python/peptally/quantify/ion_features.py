@@ -78,8 +78,7 @@ def _weighted_sums(
     for columns in plex_columns(design.sample_table).values():
         total, weighted_total = (np.nansum(x[:, columns], axis=1) for x in (plain, weighted))
         mean_weight[:, columns] = (weighted_total / np.where(total > 0, total, 1))[:, None]
-    # An ion whose PSMs all weigh nothing is still shown, though it adds nothing to its protein.
-    return np.divide(weighted, mean_weight, out=plain, where=mean_weight > 0), mean_weight
+    return weighted / mean_weight, mean_weight
 
 
 def _conformed(table: pl.DataFrame, schema: pl.Schema) -> pl.DataFrame:

@@ -5,10 +5,8 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from peptally.errors import SettingsError, did_you_mean
-from peptally.model.arrays import Mask
 from peptally.model.features import Features, Members
-from peptally.quantify.settings import Filter, PeptideSettings
+from peptally.quantify.settings import PeptideSettings
 from peptally.quantify.sums import positions_in, sum_rows
 
 

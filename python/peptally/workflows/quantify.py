@@ -26,7 +26,15 @@ from peptally.quantify.sequences import with_sequences
 from peptally.workflows.isobaric_outputs import isobaric_outputs
 from peptally.workflows.quantifier import check_job, quantifier_outputs, reference_databases
 from peptally.workflows.results import Outputs, Results, finish_job
-from peptally.workflows.settings import JobSettings, Names, Overrides, PathName, job_settings, paths
+from peptally.workflows.settings import (
+    JobSettings,
+    Names,
+    Overrides,
+    PathName,
+    QuantifySettings,
+    job_settings,
+    paths,
+)
 from peptally.workflows.threads import using_threads
 
 
@@ -67,7 +75,7 @@ def run_quantify(
     record = read_record(source) if source.is_dir() else None
     earlier = _earlier_settings(record, new_design=bool(design), new_preset=bool(preset))
     settings = job_settings(
-        JobSettings, config, set, earlier, compare=compare, preset=preset, fdr=fdr
+        QuantifySettings, config, set, earlier, compare=compare, preset=preset, fdr=fdr
     )
     given = {"table": source / "ions.parquet" if record else source, "proteins": proteins}
     given |= {"design": design, "fasta": fasta, "config": config}
@@ -104,14 +112,14 @@ def _earlier_settings(
 
 
 def _read_table(
-    path: Path, design: Design | None, proteins: list[Path], settings: JobSettings
+    path: Path, design: Design | None, proteins: list[Path], settings: QuantifySettings
 ) -> tuple[Features, Design]:
     if settings.inference != JobSettings().inference:
         journal.warn("The settings under 'inference' have no effect: a table keeps its own groups.")
     if proteins:
         table = read_discoverer_export(path, proteins[0], settings.fdr)
     else:
-        table = read_quantity_table(path, design, fdr=settings.fdr)
+        table = read_quantity_table(path, design, settings.fdr, settings.keep_contaminants)
     return table.features, design or table.design or design_of_columns(table.features)
 
 

@@ -53,6 +53,13 @@ class JobSettings(QuantifierSettings):
     exports: ExportSettings = Field(default_factory=ExportSettings)
 
 
+class QuantifySettings(JobSettings):
+    """Everything that shapes the result of `peptally quantify`."""
+
+    keep_contaminants: bool = False
+    """Keep the rows that another program's table marks as contaminants, such as spiked albumin."""
+
+
 class IsobaricSettings(JobSettings):
     """Everything that shapes the result of `peptally isobaric`."""
 
@@ -66,6 +73,10 @@ class IsobaricSettings(JobSettings):
     decoys: DecoySettings = Field(default_factory=DecoySettings)
 
 
+BY_COMMAND: dict[str, type[JobSettings]] = {
+    "isobaric": IsobaricSettings,
+    "quantify": QuantifySettings,
+}
 J = TypeVar("J", bound=JobSettings)
 
 

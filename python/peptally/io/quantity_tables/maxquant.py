@@ -4,7 +4,7 @@ from functools import partial
 
 import polars as pl
 
-from peptally.io.maxquant import _with_full_label_names
+from peptally.io.maxquant import with_full_label_names
 from peptally.io.quantity_tables.layout import Layout, Values
 from peptally.io.quantity_tables.source import Source
 from peptally.model.kits import KITS
@@ -35,7 +35,7 @@ def evidence(source: Source) -> Layout | None:
         },
         {"charge": source.find("Charge"), "rt": source.find("Retention time")},
         [
-            _with_full_label_names().alias("peptide"),
+            with_full_label_names().alias("peptide"),
             pl.col("protein").str.replace_all("REV__[^;]*", ""),
         ],
         lists_groups=True,
