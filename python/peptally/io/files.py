@@ -1,8 +1,6 @@
 """Opening inputs, gzipped or not, and writing outputs whole or not at all."""
 
 import gzip
-import os
-import re
 import uuid
 import zlib
 from collections.abc import Iterator
@@ -14,22 +12,10 @@ from isal import igzip, isal_zlib
 
 from peptally import journal
 from peptally.errors import OutputError, file_error
+from peptally.model.run_names import run_name as run_name
 
 _GZIP_MAGIC = b"\x1f\x8b"
 _GZIP_ERRORS = (EOFError, gzip.BadGzipFile, zlib.error, cast(type[Exception], isal_zlib.error))
-_INSIDE_BRUKER_FOLDER = re.compile(r"(?i)(?<=\.d)[/\\]+analysis\.(tdf|tsf|baf)(_bin)?$")
-_KNOWN_EXTENSIONS = re.compile(
-    r"(\.(gz|mzml|mzxml|raw|wiff2?|d|mgf|idxml|pep\.xml|pepxml|mzid|mztab|pin|pout|txt|tsv|csv"
-    r"|parquet|consensusxml))+$",
-    re.IGNORECASE,
-)
-
-
-def run_name(path: str | os.PathLike[str]) -> str:
-    """A file's name without folder and known extensions. Windows paths are understood too."""
-    whole = _INSIDE_BRUKER_FOLDER.sub("", os.fspath(path))
-    name = re.split(r"[/\\]", whole.rstrip("/\\"))[-1]
-    return _KNOWN_EXTENSIONS.sub("", name)
 
 
 @contextmanager

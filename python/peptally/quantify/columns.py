@@ -13,11 +13,11 @@ from peptally.model.arrays import Floats
 from peptally.model.design import DESIGN_SCHEMA, RESERVED_SAMPLE_NAMES, Design
 from peptally.model.features import Features
 from peptally.model.kits import KITS, plain_label
+from peptally.model.run_names import run_name
 
 _MULTIPLEX = ("light", "medium", "heavy")
 _SPELLINGS = {"l": "light", "m": "medium", "h": "heavy"}
 _POSITION = re.compile(r"(?i)(?:channel[ ._]?)?(\d\d?)(?:\.0)?")
-_EXTENSIONS = re.compile(r"(?i)(\.(gz|mzml|mzxml|raw|wiff2?|d|dia|htrms|mgf|featurexml))+$")
 _NAMES_SHOWN = 12
 
 
@@ -46,7 +46,7 @@ def design_of_columns(features: Features) -> Design:
     """Each column is a sample, without a condition. Each labelled run is a plex."""
     columns = features.columns
     runs = columns["run"].unique(maintain_order=True).to_list()
-    short = [_stem(run) for run in runs]
+    short = [run_name(run) for run in runs]
     names = dict(zip(runs, short if len(set(short)) == len(runs) else runs, strict=True))
     run, channel = pl.col("run").replace(names), pl.col("channel")
     shown = pl.when(channel.is_null() | (len(runs) > 1)).then(run)
@@ -123,23 +123,19 @@ def _other_names(columns: pl.DataFrame) -> dict[str, int]:
     }
 
 
-def _stem(name: str) -> str:
-    return _EXTENSIONS.sub("", re.split(r"[/\\]", name.rstrip("/\\"))[-1])
-
-
 def _plain_run(name: str) -> str:
     """Some converters drop the dot of the extension, and leave `run01raw`."""
-    return re.sub(r"(?<=\d)(raw|mzml)$", "", _stem(name).casefold())
+    return re.sub(r"(?<=\d)(raw|mzml)$", "", run_name(name).casefold())
 
 
 def _find_run(file: str, by_name: dict[str, list[str]], runs: list[str]) -> str:
     fitting = by_name.get(_plain_run(file), [])
-    exact = [run for run in fitting if _stem(run) == _stem(file)] or fitting
+    exact = [run for run in fitting if run_name(run) == run_name(file)] or fitting
     if len(exact) == 1:
         return exact[0]
     if exact:
         raise LookupError(f"'{file}' could be {_listed(exact)}. Write the name in full.")
-    advice = did_you_mean(_stem(file), map(_stem, runs)) or f" It has {_listed(runs)}."
+    advice = did_you_mean(run_name(file), map(run_name, runs)) or f" It has {_listed(runs)}."
     raise LookupError(f"the table has no run or column '{file}'.{advice}")
 
 
