@@ -50,3 +50,4 @@ bench: build .venv/directlfq/ready
 	$(BIN)/python benches/inference.py
 	$(BIN)/python benches/openswath.py
 	$(BIN)/python benches/quantifier.py
+	$(BIN)/python benches/accuracy.py

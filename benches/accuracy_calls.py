@@ -7,9 +7,8 @@ from pathlib import Path
 import polars as pl
 
 import peptally
-from harness import Figure
+from harness import DATA, Figure
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 CALLED = (pl.col("adj_p_value") < 0.05).fill_null(False)
 GROUP = pl.col("protein_group")
 

@@ -11,9 +11,8 @@ import polars as pl
 
 import directlfq_peer
 import peptally
-from harness import Figure, cached, measure
+from harness import DATA, Figure, cached, measure
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 SAMPLES = ["A1", "A2", "A3", "B1", "B2", "B3"]
 TRUTH = {"HUMAN": 0.0, "YEAST": 1.0, "ECOLI": -2.0}  # log2(A/B)
 METHODS = {"defaults": "auto", "sum": "sum", "Top 3": "top_n", "MaxLFQ": "maxlfq"}

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 import peptally
-from harness import Figure
+from harness import DATA, Figure
 from peptally.simulate.isobaric import IsobaricPlan, IsobaricStudy, write_isobaric_study
 
 PLAIN = {"interference.weigh": False, "interference.correct": False}
@@ -30,7 +30,6 @@ OTHER_STUDIES: dict[str, dict[str, Any]] = {
     "SPS-MS3, interference unseen": {"ms_level": 3, "coisolation": 0.3},
     "no co-isolation": {"coisolation": 0},
 }
-DATA = Path(__file__).resolve().parents[2] / "shared/data"
 ERWINIA = "pxd000001-tmt6/TMT_Erwinia_1uLSike_Top10HCD_isol2_45stepped_60min_01"
 SPIKED = {
     "P00924": (10, 5, 2.5, 1, 2.5, 10),

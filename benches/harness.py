@@ -16,6 +16,7 @@ from pathlib import Path
 import peptally
 
 WORK = Path(__file__).resolve().parent / "work"
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 PEPTALLY = Path(sys.executable).with_name("peptally")
 
 Command = Sequence[str | Path]
@@ -23,16 +24,26 @@ Command = Sequence[str | Path]
 _GENERATORS = ("peptally.simulate.", "peptally.io.mzml_writer")
 
 # A child's peak memory counts from that of the process that started it, so a bare interpreter
-# starts the command, and not this one, which may just have generated a study.
+# starts the command, and not this one, which may just have generated a study. The command
+# gets a process group of its own, so that a time limit or an interruption stops its workers too.
 _LAUNCHER = """
-import os, sys, time
+import os, signal, sys, time
+def stop(*_):
+    global stopped
+    stopped = True
+    os.killpg(pid, signal.SIGKILL)
+stopped = False
 start = time.perf_counter()
-pid = os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ,
+pid = os.posix_spawnp(sys.argv[2], sys.argv[2:], os.environ, setpgroup=0,
                       file_actions=[(os.POSIX_SPAWN_DUP2, 2, 1)])
+for name in (signal.SIGALRM, signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    signal.signal(name, stop)
+signal.setitimer(signal.ITIMER_REAL, float(sys.argv[1]))
 _, status, usage = os.wait4(pid, 0)
 megabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
-print(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, megabytes)
-sys.exit(status != 0)
+wall = time.perf_counter() - start
+print(wall, usage.ru_utime + usage.ru_stime, megabytes)
+sys.exit(status != 0 and not (stopped and 0 < float(sys.argv[1]) <= wall))
 """
 
 
@@ -67,13 +78,16 @@ class Figure:
     met: bool = True
 
 
-def measure(command: Command) -> Usage:
-    """Run a command once. If it fails, the benchmark ends with its output."""
+def measure(command: Command, limit: float = 0) -> Usage:
+    """Run a command once. If it fails, the benchmark ends with its output.
+
+    With a `limit`, it is stopped after so many seconds. Then only `wall` is of use.
+    """
     words = [str(word) for word in command]
     if not shutil.which(words[0]):
         sys.exit(f"The program {words[0]} is not installed.")
     done = subprocess.run(
-        [sys.executable, "-I", "-S", "-c", _LAUNCHER, *words],
+        [sys.executable, "-I", "-S", "-c", _LAUNCHER, str(limit), *words],
         env=os.environ | {"OPENMS_DISABLE_UPDATE_CHECK": "ON"},
         capture_output=True,
         text=True,

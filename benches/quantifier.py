@@ -1,16 +1,14 @@
 """A large peptide table through `peptally quantify`, beside directlfq."""
 
 import argparse
-import json
 import sys
-from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 import directlfq_peer
-from harness import PEPTALLY, Command, Ratio, Usage, cached, race, report
+from harness import PEPTALLY, Command, Ratio, cached, measure, race, report
 
 OURS, PEER = "peptally quantify", "directlfq"
 PEER_TABLE = f"peptides{directlfq_peer.SUFFIX}"
@@ -48,8 +46,10 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peptides", type=int, default=100_000)
     parser.add_argument("--samples", type=int, default=100)
-    parser.add_argument("--rounds", type=int, default=1, help="runs of each command")
-    parser.add_argument("--reuse-peer", action="store_true", help="take the peer's last times")
+    parser.add_argument("--rounds", type=int, default=1, help="runs of our command")
+    parser.add_argument(
+        "--patience", type=float, default=12, help="the peer's limit over our time; 0 for none"
+    )
     options = parser.parse_args()
 
     shape = f"{options.peptides}x{options.samples}"
@@ -59,26 +59,22 @@ def main() -> int:
         lambda folder: write_study(folder, options.peptides, options.samples),
     )
     inputs: Command = [study / "peptides.tsv", "--design", study / "design.tsv"]
-    commands: dict[str, Command] = {
-        OURS: [PEPTALLY, "quantify", *inputs, "--threads", "2", "--out", study / "results"],
-        PEER: directlfq_peer.command(study / PEER_TABLE),
-    }
-    record = study / "directlfq.json"
-    if options.reuse_peer:
-        if not record.exists():
-            sys.exit("The peer has not run on this table: leave out --reuse-peer.")
-        usages = race({OURS: commands[OURS]}, options.rounds)
-        usages[PEER] = Usage(**json.loads(record.read_text()))
-    else:
-        usages = race(commands, options.rounds)
-        record.write_text(json.dumps(asdict(usages[PEER])))
+    command: Command = [PEPTALLY, "quantify", *inputs, "--threads", "2", "--out", study / "results"]
+    usages = race({OURS: command}, options.rounds)
+    ours = usages[OURS]
+    limit = options.patience * ours.wall
+    peer = measure(directlfq_peer.command(study / PEER_TABLE), limit)
 
-    ours, peer = usages[OURS], usages[PEER]
-    ratios = [
-        Ratio("times faster", peer.wall / ours.wall, at_least=10),
-        Ratio("times less CPU time", peer.cpu / ours.cpu),
-        Ratio("peak memory in GB", ours.memory / 1000, at_most=2),
-    ]
+    if 0 < limit <= peer.wall:
+        print(f"{PEER} was stopped unfinished after {peer.wall:.0f} s.")
+        ratios = [Ratio("times faster (a lower bound)", peer.wall / ours.wall, at_least=10)]
+    else:
+        usages[PEER] = peer
+        ratios = [
+            Ratio("times faster", peer.wall / ours.wall, at_least=10),
+            Ratio("times less CPU time", peer.cpu / ours.cpu),
+        ]
+    ratios.append(Ratio("peak memory in GB", ours.memory / 1000, at_most=2))
     return 0 if report(usages, ratios) else 1
 
 
