@@ -139,6 +139,8 @@ class SpectrumMap:
     """Spectra with sorted peaks, held in order of time. Empty ones are left out."""
 
     def add(self, peaks: PeakArrays, chosen: Ints, times: Sequence[float]) -> None: ...
+    @staticmethod
+    def interleaved(maps: Sequence[SpectrumMap]) -> SpectrumMap: ...
     def times(self) -> Floats: ...
     def extract(self, targets: Sequence[Sequence[float]], method: str) -> FlatTraces:
         """A target is m/z, half width, and the earliest and latest time."""
@@ -190,6 +192,11 @@ def analyse_traces(
     to_library_rt: tuple[Floats, Floats],
     scoring: str,
 ) -> list[Matrix]: ...
+def search_window(
+    ms2: SpectrumMap, ms1: SpectrumMap | None, assays: AssayArrays, search: str
+) -> list[Matrix]:
+    """Returns the candidates' evidence, and a row for each of their fragments."""
+
 def extract_assays(
     map: SpectrumMap, assays: AssayArrays, extraction: str, precursors: bool
 ) -> tuple[Floats, FlatTraces]: ...

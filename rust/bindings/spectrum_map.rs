@@ -124,6 +124,12 @@ impl SpectrumMap {
         Ok(())
     }
 
+    #[staticmethod]
+    fn interleaved(maps: Vec<PyRef<Self>>) -> Self {
+        let maps: Vec<_> = maps.iter().map(|map| &map.0).collect();
+        Self(spectrum_map::SpectrumMap::interleaved(&maps))
+    }
+
     fn times<'py>(&self, py: Python<'py>) -> Floats<'py> {
         PyArray1::from_slice(py, self.0.time())
     }

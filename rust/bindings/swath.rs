@@ -9,8 +9,10 @@ use crate::signal::integration::Shape;
 use crate::signal::spline::Curve;
 use crate::swath::analysis;
 use crate::swath::assays::{Assay, Transition};
+use crate::swath::evidence::{Evidence, FragmentArea};
 use crate::swath::features::{Feature, Findings, Part, ProfilePoint};
 use crate::swath::scoring::Context;
+use crate::swath::search::{self, Search};
 use crate::swath::settings::{Extraction, IsotopeSpacing, Scoring};
 
 /// See `AssayArrays` in `_core.pyi`.
@@ -205,8 +207,41 @@ fn extract_assays<'py>(
     ))
 }
 
+#[pyfunction]
+fn search_window<'py>(
+    py: Python<'py>,
+    ms2: PyRef<SpectrumMap>,
+    ms1: Option<PyRef<SpectrumMap>>,
+    assays: AssayArrays,
+    search: &str,
+) -> PyResult<[Matrix<'py>; 2]> {
+    let (search, transitions): (Search, _) = (settings(search)?, assays.transitions()?);
+    require(search.peak_width > 0.0, "a peak width above zero")?;
+    let (assays, ms2, ms1) = (
+        assays.assays(&transitions)?,
+        &ms2.0,
+        ms1.as_ref().map(|map| &map.0),
+    );
+    let [mut evidence, mut areas] = Default::default();
+    for found in compute(py, || search::search_window(ms2, ms1, &assays, search)) {
+        found
+            .evidence
+            .iter()
+            .for_each(|row| row.append_to(&mut evidence));
+        found
+            .fragments
+            .iter()
+            .for_each(|row| row.append_to(&mut areas));
+    }
+    Ok([
+        (Evidence::COLUMNS, evidence.into_pyarray(py)),
+        (FragmentArea::COLUMNS, areas.into_pyarray(py)),
+    ])
+}
+
 pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(analyse_window, module)?)?;
     module.add_function(wrap_pyfunction!(analyse_traces, module)?)?;
+    module.add_function(wrap_pyfunction!(search_window, module)?)?;
     module.add_function(wrap_pyfunction!(extract_assays, module)?)
 }

@@ -1,6 +1,7 @@
 //! Spectra of one kind in order of time, such as the survey scans of a run.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use serde::Deserialize;
 
@@ -70,7 +71,7 @@ impl Integral {
     }
 }
 
-type OwnedPeaks = (Box<[f64]>, Box<[f32]>);
+type OwnedPeaks = (Arc<[f64]>, Arc<[f32]>);
 
 /// Each spectrum has memory of its own, so that a growing map is never copied. Spectra without
 /// peaks are left out, as they give a chromatogram no point.
@@ -87,6 +88,32 @@ impl SpectrumMap {
             let intensity = peaks.intensity.iter().map(|&value| value as f32).collect();
             self.time.insert(at, time);
             self.spectra.insert(at, (peaks.mz.into(), intensity));
+        }
+    }
+
+    /// The spectra of several maps in one order of time. Their peaks are shared, not copied.
+    pub fn interleaved(maps: &[&Self]) -> Self {
+        let entries = maps
+            .iter()
+            .flat_map(|map| map.time.iter().copied().zip(map.spectra.iter().cloned()));
+        let mut entries: Vec<_> = entries.collect();
+        entries.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let (time, spectra) = entries.into_iter().unzip();
+        Self { time, spectra }
+    }
+
+    /// The lower quartile of the intensities in a sample of the spectra.
+    pub fn faint_intensity(&self) -> f64 {
+        let sampled = self.spectra.iter().step_by(self.spectra.len() / 8 + 1);
+        let mut values: Vec<f32> = sampled
+            .flat_map(|(_, y)| y.iter().copied())
+            .filter(|&y| y > 0.0)
+            .collect();
+        let quartile = values.len() / 4;
+        if values.is_empty() {
+            1.0
+        } else {
+            (*values.select_nth_unstable_by(quartile, f32::total_cmp).1).into()
         }
     }
 
@@ -110,7 +137,11 @@ impl SpectrumMap {
 
     /// Replaces each m/z by `correct(m/z)`, which must keep their order.
     pub fn recalibrate(&mut self, correct: impl Fn(f64) -> f64) {
-        for mz in self.spectra.iter_mut().flat_map(|(mz, _)| mz) {
+        for mz in self
+            .spectra
+            .iter_mut()
+            .flat_map(|(mz, _)| Arc::make_mut(mz))
+        {
             *mz = correct(*mz);
         }
     }

@@ -108,16 +108,12 @@ impl<'a> SpectrumScorer<'a> {
 
     /// The number of singly charged ions b₂ to bₙ₋₁ that are present.
     pub fn count_b_ions(&self, assay: &Assay) -> f64 {
-        let residues = assay
-            .residues
-            .split_last()
-            .map_or(&[][..], |(_, rest)| rest);
-        self.count_present(ladder(PROTON, residues.iter()).skip(1))
+        self.count_present(b_ions(assay).skip(1))
     }
 
     /// The number of singly charged ions y₁ to yₙ₋₁ that are present.
     pub fn count_y_ions(&self, assay: &Assay) -> f64 {
-        self.count_present(ladder(PROTON + WATER, assay.residues.iter().skip(1).rev()))
+        self.count_present(y_ions(assay))
     }
 
     /// Compares the roots of the intensities with a spectrum built from the library, in which the
@@ -243,6 +239,22 @@ impl<'a> SpectrumScorer<'a> {
         });
         present.count() as f64
     }
+}
+
+/// The m/z of b₁ to bₙ₋₁, singly charged.
+pub fn b_ions(assay: &Assay) -> impl Iterator<Item = f64> {
+    ladder(
+        PROTON,
+        assay
+            .residues
+            .iter()
+            .take(assay.residues.len().saturating_sub(1)),
+    )
+}
+
+/// The m/z of y₁ to yₙ₋₁, singly charged.
+pub fn y_ions(assay: &Assay) -> impl Iterator<Item = f64> {
+    ladder(PROTON + WATER, assay.residues.iter().skip(1).rev())
 }
 
 /// The running sums of the residues' masses, on top of `start`.

@@ -1,0 +1,195 @@
+//! The native search of one isolation window: a few candidates per assay, with their evidence.
+
+use rayon::prelude::*;
+use serde::Deserialize;
+
+use super::apex_evidence;
+use super::assays::Assay;
+use super::candidates::Finder;
+use super::evidence::{Evidence, FragmentArea};
+use super::trace_evidence::TraceScorer;
+use crate::signal::columns::ratio;
+use crate::signal::extraction::{EdgePeaks, Filter, Method, Target, Traces};
+use crate::signal::isotopes::ISOTOPE_STEP;
+use crate::signal::spectrum_map::SpectrumMap;
+use crate::signal::trace::Trace;
+
+const TOPHAT: Method = Method {
+    extraction_function: Filter::Tophat,
+    edge_peaks: EdgePeaks::Once,
+};
+const BATCH: usize = 256;
+
+#[derive(Clone, Copy, Deserialize)]
+pub struct Search {
+    /// Tolerances, to each side.
+    pub ms2_ppm: f64,
+    pub ms1_ppm: f64,
+    /// How far from its expected time an apex may lie; anywhere if this is absent.
+    pub rt_reach: Option<f64>,
+    /// At half height, in seconds.
+    pub peak_width: f64,
+    pub candidates: usize,
+}
+
+#[derive(Default)]
+pub struct Found {
+    pub evidence: Vec<Evidence>,
+    pub fragments: Vec<FragmentArea>,
+}
+
+struct Searcher<'a> {
+    search: Search,
+    ms2: &'a SpectrumMap,
+    ms1: Option<&'a SpectrumMap>,
+    /// The intensity of a faint peak in MS2 and in MS1, which makes the evidence free of units.
+    floors: [f64; 2],
+    finder: Finder,
+    scorer: TraceScorer,
+    weights: Vec<f64>,
+    ions: Vec<f64>,
+}
+
+pub fn search_window(
+    ms2: &SpectrumMap,
+    ms1: Option<&SpectrumMap>,
+    assays: &[Assay],
+    search: Search,
+) -> Vec<Found> {
+    let floors = [
+        ms2.faint_intensity(),
+        ms1.map_or(1.0, SpectrumMap::faint_intensity),
+    ];
+    let buffers = || {
+        let (finder, scorer, weights, ions) = Default::default();
+        (
+            Searcher {
+                search,
+                ms2,
+                ms1,
+                floors,
+                finder,
+                scorer,
+                weights,
+                ions,
+            },
+            Traces::default(),
+            Traces::default(),
+        )
+    };
+    let size = BATCH
+        .min(assays.len().div_ceil(2 * rayon::current_num_threads()))
+        .max(1);
+    let batches = assays.par_chunks(size).enumerate();
+    let found = batches.map_init(buffers, |(searcher, of_ms2, of_ms1), (position, batch)| {
+        let fragments = batch.iter().flat_map(|a| {
+            a.transitions
+                .iter()
+                .map(|t| search.target(a, t.mz, search.ms2_ppm))
+        });
+        of_ms2.extract(ms2, fragments, TOPHAT);
+        if let Some(map) = ms1 {
+            let isotopes = |a: &Assay| {
+                [-1.0, 0.0, 1.0]
+                    .map(|k| search.target(a, a.mz + k * ISOTOPE_STEP / a.charge, search.ms1_ppm))
+            };
+            of_ms1.extract(map, batch.iter().flat_map(isotopes), TOPHAT);
+        }
+        let (mut found, mut traces) = (Found::default(), Vec::new());
+        for (i, assay) in batch.iter().enumerate() {
+            let first = assay.first_transition - batch[0].first_transition;
+            traces.clear();
+            traces.extend((first..first + assay.transitions.len()).map(|t| of_ms2.get(ms2, t)));
+            let isotopes = ms1.map(|map| [0, 1, 2].map(|k| of_ms1.get(map, 3 * i + k)));
+            if !traces.is_empty() {
+                searcher.search(position * size + i, assay, &traces, isotopes, &mut found);
+            }
+        }
+        found
+    });
+    found.collect()
+}
+
+impl Search {
+    /// The traces go on beyond the reach, to show whole peaks and the noise around them.
+    fn target(&self, assay: &Assay, mz: f64, ppm: f64) -> Target {
+        let reach = self.rt_reach.map_or(f64::INFINITY, |reach| {
+            (reach + 2.0 * self.peak_width).max(6.0 * self.peak_width)
+        });
+        Target {
+            mz,
+            half_width: mz * ppm * 1e-6,
+            earliest: assay.expected_rt - reach,
+            latest: assay.expected_rt + reach,
+        }
+    }
+}
+
+impl Searcher<'_> {
+    fn search(
+        &mut self,
+        number: usize,
+        assay: &Assay,
+        traces: &[Trace],
+        isotopes: Option<[Trace; 3]>,
+        out: &mut Found,
+    ) {
+        let Search {
+            ms2_ppm,
+            ms1_ppm,
+            peak_width: width,
+            ..
+        } = self.search;
+        let library = assay.transitions.iter().map(|t| t.library_intensity);
+        let total = library.clone().sum();
+        self.weights.clear();
+        self.weights
+            .extend(library.map(|intensity| ratio(intensity, total)));
+        self.finder
+            .find(traces, &self.weights, width, self.floors[0]);
+        apex_evidence::other_ions(assay, &mut self.ions);
+
+        let reach = self.search.rt_reach.unwrap_or(f64::INFINITY);
+        let all = &self.finder.candidates;
+        let near = all
+            .iter()
+            .enumerate()
+            .filter(|(_, c)| (c.rt - assay.expected_rt).abs() <= reach);
+        for (rank, candidate) in near.take(self.search.candidates) {
+            let rival = all
+                .get(usize::from(rank == 0))
+                .map_or(0.0, |rival| rival.evidence);
+            let mut found = Evidence {
+                assay: number as f64,
+                rt: candidate.rt,
+                matched: candidate.evidence,
+                lead: candidate.evidence - rival,
+                ..Evidence::default()
+            };
+            let levels = (&self.weights[..], &self.finder.noise[..]);
+            self.scorer
+                .score_fragments(traces, levels, (width, self.floors[0]), &mut found);
+            apex_evidence::score_fragments(
+                self.ms2,
+                assay,
+                &self.weights,
+                (width, ms2_ppm),
+                &mut found,
+            );
+            apex_evidence::score_other_ions(self.ms2, &self.ions, (width, ms2_ppm), &mut found);
+            if let (Some(map), Some(isotopes)) = (self.ms1, isotopes) {
+                let second = assay.mz * assay.charge / 1800.0;
+                self.scorer.score_ms1(
+                    isotopes,
+                    traces[0].time,
+                    second / (1.0 + second),
+                    self.floors[1],
+                    &mut found,
+                );
+                apex_evidence::score_precursor(map, assay, (width, ms1_ppm), &mut found);
+            }
+            out.evidence.push(found);
+            out.fragments.extend_from_slice(&self.scorer.fragments);
+        }
+    }
+}
