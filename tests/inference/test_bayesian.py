@@ -7,7 +7,7 @@ from peptally import _core, journal
 from peptally.inference.bayesian import Graph, protein_posteriors
 from peptally.inference.bayesian_grid import grid_points, objective
 from peptally.inference.bayesian_settings import BayesianSettings, ModelParameters, ParameterSearch
-from peptally.inference.fdr import q_values
+from peptally.model.error_rates import q_values
 from peptally.workflows.threads import using_threads
 
 SCHEDULES = ["priority", "fifo", "subtree"]

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from peptally.inference.decoys import detect_decoy_tag
-from peptally.inference.fdr import accepted, q_values
+from peptally.model.error_rates import accepted, q_values
 from peptally.model.identifications import DecoyTag
 
 

@@ -28,10 +28,12 @@ def infer_proteins(
     psm_fdr: float,
     protein_fdr: float,
     other_score: tuple[pl.Series, Score] | None = None,
+    noun: str = "PSMs",
 ) -> Inference:
     """Score, group and filter. Scores and groups are not computed again after the protein filter.
 
     `other_score` is what the input has stored for the `score_type` RAW or q-value, per PSM.
+    `noun` is what messages call the measurements.
     """
     control = ErrorControl(settings.fdr_formula, has_decoys=ids.psms["decoy"].any())
     if not control.has_decoys:
@@ -40,13 +42,16 @@ def infer_proteins(
             "q-values. If they do include decoys, name the tag of their accessions."
         )
     hits, kind = _ranked_hits(ids, settings, other_score)
-    best = _judge_psms(hits.filter(rank=1), kind, settings, control, psm_fdr)
+    best = _judge_psms(hits.filter(rank=1), kind, settings, control, psm_fdr, noun)
     links, scores = score_proteins(
         _evidence(hits, best, settings), kind, ids.proteins, settings, other_score
     )
     tag = _picking_tag(ids) if settings.picked_fdr and control.has_decoys else None
     proteins, groups = _judge_proteins(links, scores, settings, control, tag, protein_fdr)
-    return _outcome(best, links, proteins, groups, scores.kind, settings)
+    outcome = _outcome(best, links, proteins, groups, scores.kind, settings)
+    journal.count(f"{noun} accepted", outcome.psms.height)
+    journal.count("protein groups accepted", outcome.groups.height)
+    return outcome
 
 
 def _ranked_hits(
@@ -83,13 +88,18 @@ def _needs_peps(settings: AggregationSettings) -> bool:
 
 
 def _judge_psms(
-    best: pl.DataFrame, kind: Score, settings: InferenceSettings, control: ErrorControl, fdr: float
+    best: pl.DataFrame,
+    kind: Score,
+    settings: InferenceSettings,
+    control: ErrorControl,
+    fdr: float,
+    noun: str,
 ) -> pl.DataFrame:
     """Add the q-values of each PSM and of its peptide, which is scored by its best PSM."""
     by_peptide = settings.psm_filter_level == "PSM+peptide"
     key = "peptide" if settings.peptide_level == "peptidoform" else "sequence"
     items = best.select(key, "decoy", score=kind.oriented())
-    psms = control.judge(items, "PSMs", fdr, needed=not by_peptide)
+    psms = control.judge(items, noun, fdr, needed=not by_peptide)
     peptides = items.group_by(key).agg(pl.col("score").max(), pl.col("decoy").all())
     peptides = control.judge(peptides, "peptides", fdr, needed=by_peptide or settings.parsimony)
     best = best.with_columns(psms["q_value"], psms["accepted"]).join(
@@ -273,8 +283,6 @@ def _outcome(
     )
     if settings.delete_unreferenced_peptide_hits:
         psms = psms.filter(pl.col("proteins").list.len() > 0)
-    journal.count("PSMs accepted", psms.height)
-    journal.count("protein groups accepted", groups.height)
     return Inference(
         psms,
         proteins.join(numbers, on="protein_group")

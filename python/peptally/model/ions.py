@@ -36,6 +36,7 @@ MISSING_REASONS = (
     "no-signal",
     "below-threshold",
     "incomplete",
+    "not-identified",
 )
 
 
