@@ -90,35 +90,43 @@ def _curve(scales: TimeScales) -> tuple[Floats, Floats]:
 
 
 def _arrays(library: Library, scales: TimeScales, scoring: ScoringSettings | None) -> _AssayArrays:
-    assays = library.assays
-    charge = pl.col("charge").abs().fill_null(1).clip(1)
-    formulas = np.full((assays.height, 5), np.nan)
+    assays, formulas, residues = library.assays, None, None
     if scoring and scoring.spectra.precursor_pattern == "sequence":
         formulas = element_counts(assays["sequence"])
-    residues, residue_offsets = np.empty(0), np.zeros(assays.height + 1, dtype=np.int64)
     if scoring and scoring.scores.use_dia_scores and scoring.scores.use_ionseries_scores:
-        residues, residue_offsets = residue_masses(assays["peptide"])
-    known = assays.select("mz", charge, "rt").cast(pl.Float64).to_numpy()
+        residues = residue_masses(assays["peptide"])
+    return assay_arrays(library, scales.to_run(assays["rt"].to_numpy()), residues, formulas)
+
+
+def assay_arrays(
+    library: Library,
+    expected_rt: Floats,
+    residues: tuple[Floats, Ints] | None,
+    formulas: Floats | None = None,
+) -> _AssayArrays:
+    """A library as the core takes it."""
+    count, charge = library.assays.height, pl.col("charge").abs().fill_null(1).clip(1)
+    known = library.assays.select("mz", charge, "rt").cast(pl.Float64).to_numpy()
+    formulas = np.full((count, 5), np.nan) if formulas is None else formulas
     transitions = library.transitions.select(
         "mz", charge, pl.col("intensity").clip(0), "detecting", "quantifying"
     )
     return _AssayArrays(
-        np.column_stack([known, scales.to_run(known[:, 2]), formulas]).ravel(),
-        residues,
-        residue_offsets,
+        np.column_stack([known, expected_rt, formulas]).ravel(),
+        *(residues or (np.empty(0), np.zeros(count + 1, dtype=np.int64))),
         transitions.cast(pl.Float64).to_numpy(order="c").ravel(),
         library.offsets,
     )
 
 
 def _peak_groups(library: Library, found: "list[_core.Matrix]") -> PeakGroups:
-    features, parts, shapes, profiles = map(_table, found)
+    features, parts, shapes, profiles = map(matrix_table, found)
     if shapes.height:
         parts = parts.hstack(shapes.drop("width_at_50"))
     return PeakGroups(library, features, parts, profiles)
 
 
-def _table(matrix: "_core.Matrix") -> pl.DataFrame:
+def matrix_table(matrix: "_core.Matrix") -> pl.DataFrame:
     names, values = matrix
     columns = np.ascontiguousarray(values.reshape(-1, len(names)).T)
     table = pl.DataFrame(dict(zip(names, columns, strict=True)), nan_to_null=True)

@@ -1,0 +1,72 @@
+"""Which isolation windows each precursor is sought in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from peptally import _core
+from peptally.model.arrays import Floats, Ints
+from peptally.swath.run import SwathRun
+
+
+@dataclass(frozen=True)
+class Segments:
+    """Stretches of precursor m/z between `borders`, and the windows that serve each."""
+
+    borders: Floats
+    windows: list[tuple[int, ...]]
+
+    @property
+    def staggered(self) -> bool:
+        return any(len(windows) > 1 for windows in self.windows)
+
+    def assign(self, mz: Floats) -> dict[tuple[int, ...], Ints]:
+        """The ascending rows of the precursors for each set of windows; no row is in two."""
+        segment = np.searchsorted(self.borders, mz, side="right") - 1
+        rows = pl.DataFrame({"segment": segment}).with_row_index().group_by("segment").agg("index")
+        found: dict[tuple[int, ...], list[Ints]] = {}
+        for position, own in rows.sort("segment").iter_rows():
+            if 0 <= position < len(self.windows) and self.windows[position]:
+                found.setdefault(self.windows[position], []).append(np.array(own))
+        return {windows: np.sort(np.concatenate(parts)) for windows, parts in found.items()}
+
+
+def segments_of(run: SwathRun) -> Segments:
+    """Where windows overlap, the one that best holds a precursor's isotopes serves it.
+
+    Staggered windows overlap widely and take turns, so that two together sample a peak twice as
+    often. Both serve then.
+    """
+    lower, upper = run.windows["lower"].to_numpy(), run.windows["upper"].to_numpy()
+    borders, chosen = np.unique([lower, upper]), []
+    for middle in (borders[:-1] + borders[1:]) / 2:
+        # Isotopes lie above the precursor, so room is needed most there.
+        margin = np.minimum(middle - lower, (upper - middle) / 3)
+        holding = [int(w) for w in np.argsort(-margin, kind="stable") if margin[w] > 0]
+        partners = [other for other in holding[1:] if _take_turns(run, holding[0], other)]
+        chosen.append(tuple(sorted(holding[:1] + partners[:1])))
+    return Segments(borders, chosen)
+
+
+def _take_turns(run: SwathRun, first: int, second: int) -> bool:
+    (low, high, _), (other_low, other_high, _) = run.windows.row(first), run.windows.row(second)
+    times, others = run.maps[first].times(), run.maps[second].times()
+    if min(high, other_high) - max(low, other_low) < 0.3 * (high - low) or len(times) < 3:
+        return False
+    phase = np.interp(others, times, np.arange(len(times))) % 1
+    return bool(len(phase) and 0.2 < np.median(phase) < 0.8)
+
+
+def spectra_of(run: SwathRun, windows: tuple[int, ...]) -> _core.SpectrumMap:
+    if len(windows) == 1:
+        return run.maps[windows[0]]
+    return _core.SpectrumMap.interleaved([run.maps[window] for window in windows])
+
+
+def cycle_time(run: SwathRun, segments: Segments) -> float:
+    """The usual seconds between two points of a chromatogram."""
+    steps = [
+        np.diff(spectra_of(run, windows).times()) for windows in set(segments.windows) if windows
+    ]
+    return float(np.median([step.mean() for step in steps if len(step)]))

@@ -1,0 +1,28 @@
+"""Settings of the native DIA search. All tolerances are measured unless they are given."""
+
+from pydantic import Field, PositiveFloat
+
+from peptally.model.settings import Settings
+
+
+class SearchSettings(Settings):
+    """How precursors are sought in DIA runs."""
+
+    fragments: int = Field(8, ge=3, le=30)
+    """How many of each precursor's most telling library fragments are used."""
+
+    ms2_tolerance: PositiveFloat | None = None
+    """How far a fragment may lie from its calibrated m/z, in ppm. If unset, it is measured."""
+
+    ms1_tolerance: PositiveFloat | None = None
+    """The same for precursors in MS1."""
+
+    rt_tolerance: PositiveFloat | None = None
+    """How far an apex may lie from its calibrated library time, in seconds. If unset, it is
+    measured."""
+
+    peak_width: PositiveFloat | None = None
+    """The width of chromatographic peaks at half height, in seconds. If unset, it is measured."""
+
+    use_ms1: bool = True
+    """Let the precursor's isotopes in MS1 count as evidence."""

@@ -1,0 +1,72 @@
+"""Semi-supervised linear discriminant analysis of candidate peaks, cross-validated."""
+
+import numpy as np
+
+from peptally.model.arrays import Floats, Floats32, Ints, Mask
+from peptally.model.error_rates import q_values
+
+_FOLDS = 5
+_ROUNDS = 4
+_TRAINING_FDR = 0.02
+_FEWEST_TRAINING_TARGETS = 100
+_MOST_TRAINING_ROWS = 150_000
+_RIDGE = 1e-3
+
+
+def rescore(
+    evidence: Floats | Floats32, start: Floats, group: Ints, decoy: Mask, unit: Ints
+) -> tuple[Floats, bool]:
+    """A score per candidate, and whether it was learnt or is just `start`.
+
+    The candidates of a `group`, which must be adjacent, compete. A model learns to tell the best
+    candidates of confident targets from those of the decoys, and then chooses those anew. All rows
+    of a `unit`, such as a precursor in every run together with its decoy, are scored by a model
+    that saw none of them. Scores are in standard deviations above the decoys' best candidates.
+    """
+    scores = np.empty(len(start))
+    rank = np.unique(unit, return_inverse=True)[1]
+    fold, sampled = rank % _FOLDS, rank // _FOLDS % (len(start) // _MOST_TRAINING_ROWS + 1) == 0
+    for held_out in range(_FOLDS):
+        rows = np.flatnonzero((fold != held_out) & sampled)
+        model = _train(evidence[rows].astype(np.float64), start[rows], group[rows], decoy[rows])
+        if model is None:
+            best = best_of_groups(start, group)
+            centre, spread = _location(start[best[decoy[best]]])
+            return (start - centre) / spread, False
+        weights, offset = model
+        scores[fold == held_out] = evidence[fold == held_out] @ weights + offset
+    return scores, True
+
+
+def best_of_groups(score: Floats, group: Ints) -> Ints:
+    """The row of each group's highest score, the first on ties. A group's rows are adjacent."""
+    is_first = np.diff(group, prepend=-1) != 0
+    number = np.cumsum(is_first) - 1
+    if not len(score):
+        return number
+    tops = np.flatnonzero(score == np.maximum.reduceat(score, np.flatnonzero(is_first))[number])
+    return tops[np.diff(number[tops], prepend=-1) != 0]
+
+
+def _train(
+    evidence: Floats, score: Floats, group: Ints, decoy: Mask
+) -> tuple[Floats, float] | None:
+    """Fisher's discriminant w = (Σ_targets + Σ_decoys + ridge)⁻¹ (μ_targets − μ_decoys)."""
+    for _ in range(_ROUNDS):
+        best = best_of_groups(score, group)
+        confident = q_values(score[best], decoy[best]) <= _TRAINING_FDR
+        targets, decoys = evidence[best[confident & ~decoy[best]]], evidence[best[decoy[best]]]
+        if min(len(targets), len(decoys)) < _FEWEST_TRAINING_TARGETS:
+            return None
+        scatter = np.atleast_2d(np.cov(targets, rowvar=False) + np.cov(decoys, rowvar=False))
+        # The second term keeps evidence that never varies from making the system singular.
+        scatter += np.diag(_RIDGE * np.diag(scatter) + 1e-9)
+        weights = np.linalg.solve(scatter, targets.mean(axis=0) - decoys.mean(axis=0))
+        score = evidence @ weights
+    best = best_of_groups(score, group)
+    centre, spread = _location(score[best[decoy[best]]])
+    return weights / spread, -centre / spread
+
+
+def _location(values: Floats) -> tuple[float, float]:
+    return (float(values.mean()), float(values.std()) or 1.0) if len(values) else (0.0, 1.0)

@@ -1,0 +1,99 @@
+"""The native search: a few candidate peaks for each assay, with the evidence for each."""
+
+import json
+from dataclasses import asdict, dataclass
+
+import numpy as np
+import polars as pl
+
+from peptally import _core
+from peptally.model.arrays import Floats
+from peptally.model.library import Library
+from peptally.model.residues import residue_masses
+from peptally.swath.acquisition import Segments, spectra_of
+from peptally.swath.analysis import assay_arrays, matrix_table
+from peptally.swath.run import SwathRun
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    ms2_ppm: float  # to each side
+    ms1_ppm: float
+    rt_reach: float | None  # seconds to each side; None for the whole run
+    peak_width: float  # seconds at half height
+
+
+def search_run(
+    run: SwathRun,
+    segments: Segments,
+    library: Library,
+    expected_rt: Floats,
+    tolerances: Tolerances,
+    candidates: int,
+    with_fragments: bool = False,
+) -> pl.DataFrame:
+    """A row per candidate, by assay: `assay`, `rt`, `delta_rt` and the evidence.
+
+    `with_fragments` adds the lists `areas` and `coelutions`, with an entry per transition.
+    """
+    settings = json.dumps({**asdict(tolerances), "candidates": candidates})
+    tables = []
+    for windows, rows in segments.assign(library.assays["mz"].to_numpy()).items():
+        assays = library.take(rows)
+        arrays = assay_arrays(assays, expected_rt[rows], residue_masses(assays.assays["peptide"]))
+        found = _core.search_window(spectra_of(run, windows), run.ms1, arrays, settings)
+        table, fragments = map(matrix_table, found)
+        own = table["assay"].to_numpy()
+        if with_fragments:
+            owner = np.repeat(np.arange(table.height), np.diff(assays.offsets)[own])
+            lists = fragments.group_by(pl.Series("owner", owner), maintain_order=True).agg(
+                areas="area", coelutions="coelution"
+            )
+            table = table.hstack(lists.drop("owner"))
+        table = table.with_columns(
+            assay=pl.Series(rows[own], dtype=pl.UInt32),
+            delta_rt=table["rt"] - expected_rt[rows[own]],
+        )
+        # Single precision is plenty for evidence, and halves what a cohort has to hold.
+        tables.append(table.cast(dict.fromkeys(EVIDENCE, pl.Float32)))
+    return pl.concat(tables).sort("assay", maintain_order=True)
+
+
+# The weights of the fixed score, which starts the training and serves where there is too little to
+# train on. They are rounded from models trained on generated studies.
+EVIDENCE = {
+    "matched": 1.0,
+    "lead": 0.0,
+    "shape": 0.0,
+    "shape_weighted": 1.0,
+    "coelution": 1.0,
+    "coelution_weighted": 1.0,
+    "coelution_best": 0.0,
+    "coelution_worst": 0.0,
+    "library_cosine": 2.0,
+    "library_distance": 0.0,
+    "library_coeluting": 0.0,
+    "log_area": 0.0,
+    "log_supported_area": 0.0,
+    "log_signal_to_noise": 0.0,
+    "least_signal_to_noise": 0.0,
+    "filled": 0.0,
+    "fragments": 0.0,
+    "mass_accuracy": 1.0,
+    "mass_spread": 0.0,
+    "isotope_after": 1.0,
+    "isotope_before": -1.0,
+    "other_ions": 1.0,
+    "other_ions_share": 0.0,
+    "ms1_coelution": 0.5,
+    "ms1_isotope_coelution": 0.5,
+    "ms1_before_coelution": -0.5,
+    "ms1_log_area": 0.0,
+    "ms1_mass_accuracy": 0.0,
+    "ms1_pattern": 0.0,
+}
+
+
+def fixed_score(candidates: pl.DataFrame) -> Floats:
+    terms = [weight * pl.col(name).fill_null(0) for name, weight in EVIDENCE.items() if weight]
+    return candidates.select(pl.sum_horizontal(terms).cast(pl.Float64)).to_series().to_numpy()
