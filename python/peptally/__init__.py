@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from peptally.workflows.isobaric import run_isobaric
     from peptally.workflows.quantify import run_quantify
     from peptally.workflows.results import Results
+    from peptally.workflows.swath import run_swath
 
 __all__ = [
     "EmptyResultError",
@@ -37,6 +38,7 @@ __all__ = [
     "pick_peak_groups",
     "run_isobaric",
     "run_quantify",
+    "run_swath",
     "score_peak_groups",
 ]
 
@@ -48,6 +50,7 @@ _MODULES = {
     "pick_peak_groups": "workflows.chromatograms",
     "run_isobaric": "workflows.isobaric",
     "run_quantify": "workflows.quantify",
+    "run_swath": "workflows.swath",
     "score_peak_groups": "workflows.chromatograms",
 }
 

@@ -22,7 +22,7 @@ def sum_into_samples(ions: Ions, group: Ints, groups: int, design: Design) -> Fl
     runs = design.rows["run"].unique(maintain_order=True).to_list()
     cells = design.used.select(
         pl.col("run").cast(pl.Enum(runs)).to_physical(),
-        pl.col("channel").cast(pl.Enum(ions.channels)).to_physical(),
+        pl.col("channel").fill_null("").cast(pl.Enum(ions.channels)).to_physical(),
         pl.col("sample").cast(pl.Enum(design.samples)).to_physical(),
     ).to_numpy()
     sample_of = np.full((len(runs), len(ions.channels)), -1)

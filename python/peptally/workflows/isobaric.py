@@ -1,6 +1,5 @@
 """TMT and iTRAQ runs, from spectra and PSMs to protein abundances."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +13,6 @@ from peptally.io.channel_table import read_channel_table
 from peptally.io.design import read_design
 from peptally.io.files import run_name
 from peptally.io.results_folder import check_folder
-from peptally.io.spectra import spectra_format
 from peptally.isobaric.detection import SAME_TAG, KitEvidence
 from peptally.isobaric.impurities import correction_matrix
 from peptally.model.design import Design
@@ -29,6 +27,7 @@ from peptally.workflows.isobaric_run import RunInput, RunResult, quantify_run
 from peptally.workflows.psm_files import load_psms
 from peptally.workflows.quantifier import check_job, reference_databases
 from peptally.workflows.results import Results, finish_job
+from peptally.workflows.runs import run_names
 from peptally.workflows.settings import (
     IsobaricSettings,
     Names,
@@ -120,7 +119,7 @@ def _prepare(
     inputs: dict[str, list[Path]], settings: IsobaricSettings
 ) -> tuple[Design | None, Identifications | None, list[RunInput]]:
     """Read and cross-check everything but the spectra."""
-    names = _run_names(inputs["run"])
+    names = run_names(inputs["run"])
     kit = _named_kit(settings.kit, inputs["kit"])
     design = check_runs(read_design(inputs["design"][0]), names) if inputs["design"] else None
     check_job(design, settings)
@@ -150,20 +149,6 @@ def _tag_mass(psms: Identifications | None, design: Design | None) -> float | No
             f"carry one of {searched:.3f} Da. Correct the one that is wrong, or give --kit."
         )
     return searched or (design.tag_mass if design else None)
-
-
-def _run_names(runs: Sequence[Path]) -> list[str]:
-    if not runs:
-        raise SettingsError("No run was given. Name at least one mzML or mzXML file.")
-    for path in runs:
-        spectra_format(path)
-    names = [run_name(path) for path in runs]
-    if twice := [name for name, count in Counter(names).items() if count > 1]:
-        raise InputError(
-            f"Several files have the run name '{twice[0]}', so their results could not be told "
-            "apart. Give each file once, and rename those that differ only in their folder."
-        )
-    return names
 
 
 def _named_kit(name: str | None, tables: Sequence[Path]) -> Kit | None:

@@ -24,6 +24,7 @@ class Results:
     proteins: pl.DataFrame | None = None
     peptides: pl.DataFrame | None = None
     psms: pl.DataFrame | None = None
+    precursors: pl.DataFrame | None = None
     comparisons: pl.DataFrame | None = None
     peptide_comparisons: pl.DataFrame | None = None
     samples: pl.DataFrame | None = None

@@ -11,6 +11,7 @@ from pydantic import Field, ValidationError
 from peptally.errors import SettingsError, did_you_mean, file_error
 from peptally.inference.settings import DecoySettings, InferenceSettings
 from peptally.io.files import open_input
+from peptally.io.library_settings import LibrarySettings
 from peptally.isobaric.settings import (
     CorrectionSettings,
     DetectionSettings,
@@ -19,6 +20,7 @@ from peptally.isobaric.settings import (
 )
 from peptally.model.settings import Settings
 from peptally.quantify.presets import PROTEOME_DISCOVERER, QuantifierSettings
+from peptally.swath.dia_settings import SearchSettings
 
 PathName = str | PathLike[str]
 Names = str | Sequence[str]
@@ -73,8 +75,16 @@ class IsobaricSettings(JobSettings):
     decoys: DecoySettings = Field(default_factory=DecoySettings)
 
 
+class SwathSettings(JobSettings):
+    """Everything that shapes the result of `peptally swath`."""
+
+    library: LibrarySettings = Field(default_factory=LibrarySettings)
+    search: SearchSettings = Field(default_factory=SearchSettings)
+
+
 BY_COMMAND: dict[str, type[JobSettings]] = {
     "isobaric": IsobaricSettings,
+    "swath": SwathSettings,
     "quantify": QuantifySettings,
 }
 J = TypeVar("J", bound=JobSettings)

@@ -1,0 +1,24 @@
+"""The runs of a job."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from peptally.errors import InputError, SettingsError
+from peptally.io.files import run_name
+from peptally.io.spectra import spectra_format
+
+
+def run_names(runs: Sequence[Path]) -> list[str]:
+    """Their names, once it is sure that each is a file of spectra and has a name of its own."""
+    if not runs:
+        raise SettingsError("No run was given. Name at least one mzML or mzXML file.")
+    for path in runs:
+        spectra_format(path)
+    names = [run_name(path) for path in runs]
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(
+            f"Several files have the run name '{twice[0]}', so their results could not be told "
+            "apart. Give each file once, and rename those that differ only in their folder."
+        )
+    return names

@@ -1,0 +1,195 @@
+"""DIA runs, from spectra and a library to protein ratios."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from peptally import journal
+from peptally.errors import EmptyResultError, file_error
+from peptally.io.design import read_design
+from peptally.io.results_folder import check_folder
+from peptally.model.design import Design
+from peptally.model.error_rates import accepted, q_values
+from peptally.model.ions import Ions
+from peptally.model.library import Library
+from peptally.quantify.samples import check_runs, default_design
+from peptally.swath.assays import with_decoys
+from peptally.swath.consensus import (
+    Alignment,
+    align_runs,
+    best_per_run,
+    place_assays,
+    score_candidates,
+)
+from peptally.swath.ions import swath_ions
+from peptally.swath.self_calibration import RunCalibration, borrowed
+from peptally.workflows.quantifier import check_job, reference_databases
+from peptally.workflows.results import Results, finish_job
+from peptally.workflows.runs import run_names
+from peptally.workflows.settings import (
+    Names,
+    Overrides,
+    PathName,
+    SwathSettings,
+    job_settings,
+    paths,
+)
+from peptally.workflows.swath_library import load_library
+from peptally.workflows.swath_outputs import swath_outputs
+from peptally.workflows.swath_run import Searched, describe, look_again, search
+from peptally.workflows.threads import using_threads
+
+
+def run_swath(
+    runs: PathName | Sequence[PathName],
+    *,
+    library: PathName,
+    irt: PathName | None = None,
+    fasta: PathName | None = None,
+    out: PathName | None = None,
+    design: PathName | None = None,
+    compare: Names | None = None,
+    preset: str | None = None,
+    fdr: float | None = None,
+    threads: int | None = None,
+    config: PathName | None = None,
+    set: Overrides | None = None,
+) -> Results:
+    """Search and quantify DIA runs. The arguments are the options of `peptally swath`.
+
+    Args:
+        runs: mzML or mzXML files.
+        library: The spectral library.
+        irt: A library of spiked standards on the same time scale, for runs that cannot be
+            calibrated on their own precursors.
+        fasta: A database to map the peptides to, in place of the library's own proteins.
+        out: The results folder. Without it nothing is written.
+        design: Which sample is in which run.
+        compare: Conditions as `A/B`. If not given, each is compared with the control or the first.
+        preset: `proteome-discoverer` for that program's defaults and tables.
+        fdr: The false discovery rate at each level; 0.01 if not given.
+        threads: All cores if not given.
+        config: A TOML file of settings.
+        set: Settings by their dotted names, as a mapping or as `key=value` strings.
+
+    Raises:
+        PeptallyError: If an input or a setting is at fault, or no result is left.
+    """
+    settings = job_settings(SwathSettings, config, set, compare=compare, preset=preset, fdr=fdr)
+    given = {"run": runs, "library": library, "irt": irt, "fasta": fasta, "design": design}
+    given |= {"config": config, "normalization": reference_databases(settings)}
+    inputs = {role: paths(files) for role, files in given.items()}
+    folder = None if out is None else Path(out)
+    if folder:
+        check_folder(folder)
+
+    with journal.recording() as said, using_threads(threads):
+        names = run_names(inputs["run"])
+        plan = label_free(read_design(Path(design)), names) if design else default_design(names, ())
+        check_job(plan, settings)
+        with journal.timed("reading the library"):
+            targets, proteins = load_library(Path(library), settings, inputs["fasta"])
+            standards = with_decoys(load_library(Path(irt), settings)[0]) if irt else None
+        ions, findings = _measure(inputs["run"], names, with_decoys(targets), standards, settings)
+        outputs = swath_outputs(ions, proteins, plan, settings)
+        outputs.findings["runs"] = findings
+        return finish_job(folder, outputs, "swath", settings, inputs, said)
+
+
+def label_free(design: Design, runs: Sequence[str]) -> Design:
+    design = check_runs(design, runs)
+    if design.rows["run"].is_duplicated().any():
+        raise file_error(design.source, "a DIA run holds one sample. Give each run one row.")
+    return replace(design, rows=design.rows.with_columns(channel=pl.lit(None, pl.String)))
+
+
+def _measure(
+    files: Sequence[Path],
+    names: Sequence[str],
+    library: Library,
+    standards: Library | None,
+    settings: SwathSettings,
+) -> tuple[Ions, dict[str, object]]:
+    with journal.timed("searching the runs"):
+        searched = _search_all(files, names, library, standards, settings)
+    calibrations = [one.calibration for one in searched]
+    with journal.timed("scoring and aligning"):
+        spreads = [calibration.rt_spread for calibration in calibrations]
+        scored, learnt = score_candidates([one.candidates for one in searched], spreads)
+        del searched
+        if not learnt:
+            journal.note("There are too few confident precursors to train on: the score is fixed.")
+        alignments = align_runs(scored, calibrations)
+        placed = place_assays(scored, alignments)
+        found = _identified(placed, settings.fdr)
+
+    # Each target that was found is sought again with its decoy, both at the target's place.
+    rows = (found["assay"].to_numpy()[:, None] + [0, 1]).ravel()
+    assays, places = library.take(rows), np.repeat(found["place"].to_numpy(), 2)
+    with journal.timed("quantifying the runs"):
+        tables = [
+            look_again(path, assays, places, calibration, alignment, settings.search)
+            for path, calibration, alignment in zip(files, calibrations, alignments, strict=True)
+        ]
+    with journal.timed("scoring and aligning"):
+        peaks = best_per_run(score_candidates(tables, [one.spread for one in alignments])[0])
+        peaks = peaks.with_columns(assay=pl.Series(rows, dtype=pl.UInt32)[peaks["assay"]])
+        ions = swath_ions(library, names, placed, peaks)
+    records = map(_record, files, calibrations, alignments)
+    return ions, dict(zip(names, records, strict=True))
+
+
+def _search_all(
+    files: Sequence[Path],
+    names: Sequence[str],
+    library: Library,
+    standards: Library | None,
+    settings: SwathSettings,
+) -> list[Searched]:
+    """A run that cannot calibrate itself comes last, and borrows from the others."""
+    first = [search(path, library, settings.search, standards=standards) for path in files]
+    calibrated = [one.calibration for one in first if one]
+    if not calibrated:
+        raise EmptyResultError(
+            f"None of the library's {library.assays.height // 2:,} precursors stands out from the "
+            "decoys in any run, so the library seems to hold nothing from the sample. Check that it "
+            "is for this species, and for these modifications and labels."
+        )
+    searched = []
+    for path, name, own in zip(files, names, first, strict=True):
+        if own is None:
+            journal.warn(
+                f"{name} has too few confident precursors to calibrate on, so it borrows the "
+                "calibration of the other runs, with wider tolerances. That is usual for a blank or "
+                "a control; otherwise check the run."
+            )
+            own = search(
+                path, library, settings.search, given=borrowed(calibrated, settings.search)
+            )
+        assert own is not None
+        journal.note(describe(name, own.calibration))
+        searched.append(own)
+    return searched
+
+
+def _identified(placed: pl.DataFrame, fdr: float) -> pl.DataFrame:
+    score, decoy = placed["score"].to_numpy(), (placed["assay"] % 2 == 1).to_numpy()
+    found = placed.filter(accepted(score, decoy, q_values(score, decoy), fdr)[0] & ~decoy)
+    if found.is_empty():
+        raise EmptyResultError(
+            f"No precursor passes an FDR of {fdr:g}: {(~decoy).sum():,} targets and {decoy.sum():,} "
+            "decoys have a peak, and the targets score no better. Check that the library fits the "
+            "sample, or allow a higher FDR."
+        )
+    return found
+
+
+def _record(path: Path, calibration: RunCalibration, alignment: Alignment) -> dict[str, object]:
+    return {
+        "file": str(path),
+        "calibration": {"borrowed": not calibration.anchors, **asdict(calibration)},
+        "alignment": asdict(alignment),
+    }

@@ -1,0 +1,77 @@
+"""Reading a library for the native DIA search, and settling its proteins."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import polars as pl
+
+from peptally import journal
+from peptally.inference.decoys import detect_decoy_tag
+from peptally.inference.mapping import locate
+from peptally.io.fasta import read_fasta
+from peptally.io.library import read_library
+from peptally.model.identifications import PROTEIN_SCHEMA
+from peptally.model.library import Library
+from peptally.swath.assays import DECOY_TAG, target_assays
+from peptally.workflows.settings import SwathSettings
+
+
+def load_library(
+    path: Path, settings: SwathSettings, fasta: Sequence[Path] = ()
+) -> tuple[Library, pl.DataFrame]:
+    """The targets to search, each with a protein; and those proteins with their decoys."""
+    library = _with_unflagged_decoys(read_library(path, settings.library))
+    library = target_assays(library, settings.search.fragments)
+    assays, known = library.assays, PROTEIN_SCHEMA.to_frame()
+    if fasta:
+        known = _without_decoys(read_fasta(fasta[0]))
+        assays = _mapped(assays, known, fasta[0])
+    nameless = pl.col("proteins").list.len().fill_null(0) == 0
+    if count := assays.filter(nameless).height:
+        journal.warn(
+            f"{path.name}: {count:,} precursors name no protein, so each peptide counts as one of "
+            "its own. Give the database with --fasta."
+        )
+    own = (
+        pl.when(nameless)
+        .then(pl.concat_list("sequence"))
+        .otherwise(pl.col("proteins").list.unique())
+    )
+    assays = assays.with_columns(proteins=own)
+
+    targets = assays.select(accession=pl.col("proteins").explode().unique().sort(), decoy=False)
+    decoys = targets.with_columns(accession=DECOY_TAG.text + pl.col("accession"), decoy=True)
+    proteins = pl.concat([targets, decoys]).join(
+        known.drop("decoy"), on="accession", how="left", maintain_order="left"
+    )
+    return Library(assays, library.transitions), proteins
+
+
+def _with_unflagged_decoys(library: Library) -> Library:
+    """Some libraries tell their decoys only by the names of their proteins."""
+    tag = detect_decoy_tag(library.assays["proteins"].explode().drop_nulls().unique())
+    if tag is None:
+        return library
+    proteins = pl.col("proteins").list
+    marked = proteins.eval(tag.marks(pl.element())).list.all() & (proteins.len() > 0)
+    assays = library.assays.with_columns(
+        pl.col("decoy") | marked.fill_null(False), proteins.filter(~tag.marks(pl.element()))
+    )
+    return Library(assays, library.transitions)
+
+
+def _without_decoys(database: pl.DataFrame) -> pl.DataFrame:
+    tag = detect_decoy_tag(database["accession"])
+    return database.filter(~tag.marks(pl.col("accession"))) if tag else database
+
+
+def _mapped(assays: pl.DataFrame, database: pl.DataFrame, fasta: Path) -> pl.DataFrame:
+    holders = locate(assays["sequence"], assays["sequence"], database.drop_nulls("sequence"))
+    holders = holders.group_by("sequence").agg(found=pl.col("accession").unique().sort())
+    assays = assays.join(holders, on="sequence", how="left", maintain_order="left")
+    if missing := assays["found"].null_count():
+        journal.warn(
+            f"{missing:,} of {assays.height:,} precursors are not in {fasta.name}, and keep the "
+            "library's proteins. If they are many, check that it is the library's database."
+        )
+    return assays.with_columns(proteins=pl.coalesce("found", "proteins")).drop("found")
