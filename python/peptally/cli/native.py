@@ -26,6 +26,10 @@ Out = Annotated[Path, typer.Option(metavar="DIR", help="The results folder.")]
 Design = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Which sample is in which run and channel.")
 ]
+Fasta = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Map the peptides to the proteins of this database."),
+]
 Compare = Annotated[
     list[str] | None,
     typer.Option(metavar="A/B", help="Two conditions. Default: each against the control or first."),
@@ -80,10 +84,7 @@ def isobaric(
     correction: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The certificate of the reagents' lot.")
     ] = None,
-    fasta: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Map the peptides to the proteins of this database."),
-    ] = None,
+    fasta: Fasta = None,
     design: Design = None,
     compare: Compare = None,
     preset: Preset = None,
@@ -99,6 +100,47 @@ def isobaric(
             ids=ids,
             kit=kit,
             correction=correction,
+            fasta=fasta,
+            out=out,
+            design=design,
+            compare=compare or None,
+            preset=preset,
+            fdr=fdr,
+            threads=threads,
+            config=config,
+            set=overrides,
+        )
+    _summarise(results)
+
+
+@app.command()
+def swath(
+    runs: Runs,
+    library: Annotated[Path, typer.Option(metavar="FILE", help="The spectral library.")],
+    out: Out,
+    irt: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Spiked standards on the library's time scale. Used only for runs that cannot "
+            "calibrate themselves.",
+        ),
+    ] = None,
+    fasta: Fasta = None,
+    design: Design = None,
+    compare: Compare = None,
+    preset: Preset = None,
+    fdr: Fdr = None,
+    threads: Threads = None,
+    config: Config = None,
+    overrides: Set = None,
+) -> None:
+    """Search and quantify DIA runs with a spectral library."""
+    with progress_bars():
+        results = peptally.run_swath(
+            runs,
+            library=library,
+            irt=irt,
             fasta=fasta,
             out=out,
             design=design,
@@ -157,11 +199,13 @@ def quantify(
 
 class Job(StrEnum):
     ISOBARIC = "isobaric"
+    SWATH = "swath"
     QUANTIFY = "quantify"
 
 
 class Study(StrEnum):
     ISOBARIC = "isobaric"
+    SWATH = "swath"
 
 
 @app.command()
@@ -192,7 +236,13 @@ def settings(
 
 
 def _summarise(results: "peptally.Results") -> None:
-    tables = {"PSMs": results.psms, "peptides": results.peptides, "proteins": results.proteins}
+    found = results.precursors
+    tables = {
+        "PSMs": results.psms,
+        "precursors": None if found is None else found.unique(["peptide", "charge"]),
+        "peptides": results.peptides,
+        "proteins": results.proteins,
+    }
     counts = [f"{table.height:,} {name}" for name, table in tables.items() if table is not None]
     if results.comparisons is not None:
         for rows in results.comparisons.partition_by("comparison"):

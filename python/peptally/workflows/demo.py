@@ -5,9 +5,13 @@ from pathlib import Path
 import polars as pl
 
 from peptally import journal
+from peptally.simulate.dia import DiaPlan, write_dia_study
 from peptally.simulate.isobaric import IsobaricPlan, write_isobaric_study
 from peptally.workflows.isobaric import run_isobaric
 from peptally.workflows.results import Results
+from peptally.workflows.swath import run_swath
+
+_DIA_PLAN = DiaPlan(precursors=1200, gradient=300, windows=8, noise_peaks=200)
 
 
 def demo_isobaric(out: Path) -> tuple[Results, pl.DataFrame]:
@@ -15,8 +19,22 @@ def demo_isobaric(out: Path) -> tuple[Results, pl.DataFrame]:
     study = write_isobaric_study(out / "input", IsobaricPlan())
     journal.note(f"Generated a TMT study of two conditions in {out / 'input'}.")
     results = run_isobaric(study.runs, ids=study.ids, design=study.design, out=out)
+    return results, _beside_truth(results, study.proteins, "treated/control")
+
+
+def demo_swath(out: Path) -> tuple[Results, pl.DataFrame]:
+    """As `demo_isobaric`, for a mixture of three species."""
+    study = write_dia_study(out / "input", _DIA_PLAN)
+    journal.note(f"Generated a DIA study of two conditions in {out / 'input'}.")
+    results = run_swath(
+        study.runs, library=study.library, design=study.design, compare="A/B", out=out
+    )
+    return results, _beside_truth(results, study.proteins.filter("present"), "log2_ratio")
+
+
+def _beside_truth(results: Results, proteins: pl.DataFrame, log2_ratio: str) -> pl.DataFrame:
     assert results.comparisons is not None
-    truth = study.proteins.select("protein_group", true=2 ** pl.col("treated/control")).unique()
+    truth = proteins.select("protein_group", true=2 ** pl.col(log2_ratio)).unique()
     ratios = (
         results.comparisons.filter(status="measured")
         .select("protein_group", measured=2 ** pl.col("log2_ratio"))
@@ -24,7 +42,7 @@ def demo_isobaric(out: Path) -> tuple[Results, pl.DataFrame]:
         .group_by("true")
         .agg(pl.col("measured").median(), proteins=pl.len())
     )
-    return results, ratios.select("proteins", "true", "measured").sort("true")
+    return ratios.select("proteins", "true", "measured").sort("true")
 
 
-DEMOS = {"isobaric": demo_isobaric}
+DEMOS = {"isobaric": demo_isobaric, "swath": demo_swath}

@@ -35,6 +35,7 @@ from peptally.workflows.settings import (
     job_settings,
     paths,
 )
+from peptally.workflows.swath_outputs import label_free, swath_outputs
 from peptally.workflows.threads import using_threads
 
 
@@ -155,7 +156,13 @@ def _folder_outputs(
         return _table_outputs(read_features(stored), design or earlier, database, settings)
 
     if database is not None:
-        raise SettingsError("--fasta maps PSMs before inference. Give it to `peptally isobaric`.")
+        command = "swath" if "dia_search" in record else "isobaric"
+        raise SettingsError(
+            f"--fasta maps peptides before inference. Give it to `peptally {command}`."
+        )
+    if "dia_search" in record:
+        design = label_free(design, list(record["runs"])) if design else earlier
+        return _swath_folder_outputs(folder, record, design, settings)
     name, channels, mz, tag_mass = record["kit"].values()
     kit = Kit(name, tuple(channels), tuple(mz), tag_mass)
     design = fit_channels(check_runs(design, list(record["runs"])), kit) if design else earlier
@@ -172,4 +179,22 @@ def _folder_outputs(
             journal.warn(warning)
     if (matrix := folder / "correction_matrix.tsv").exists():
         outputs.writers[matrix.name] = lambda path: shutil.copyfile(matrix, path)
+    return outputs
+
+
+def _swath_folder_outputs(
+    folder: Path, record: dict[str, Any], design: Design, settings: JobSettings
+) -> Outputs:
+    searched = record["dia_search"]
+    if settings.fdr > searched["fdr"]:
+        raise SettingsError(
+            f"{folder} holds quantities only for the precursors that passed an FDR of "
+            f"{searched['fdr']:g}. For a higher one, run `peptally swath` again with that --fdr."
+        )
+    check_job(design, settings)
+    for warning in searched["warnings"]:
+        journal.warn(warning)
+    ions = read_ions(folder / "ions.parquet")
+    outputs = swath_outputs(ions, read_sequences(folder), design, settings)
+    outputs.findings.update(runs=record["runs"], dia_search=searched)
     return outputs

@@ -1,21 +1,21 @@
 """DIA runs, from spectra and a library to protein ratios."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from peptally import journal
-from peptally.errors import EmptyResultError, file_error
+from peptally.errors import EmptyResultError
 from peptally.io.design import read_design
+from peptally.io.files import run_name
 from peptally.io.results_folder import check_folder
-from peptally.model.design import Design
 from peptally.model.error_rates import accepted, q_values
 from peptally.model.ions import Ions
 from peptally.model.library import Library
-from peptally.quantify.samples import check_runs, default_design
+from peptally.quantify.samples import default_design
 from peptally.swath.assays import with_decoys
 from peptally.swath.consensus import (
     Alignment,
@@ -38,7 +38,7 @@ from peptally.workflows.settings import (
     paths,
 )
 from peptally.workflows.swath_library import load_library
-from peptally.workflows.swath_outputs import swath_outputs
+from peptally.workflows.swath_outputs import label_free, swath_outputs
 from peptally.workflows.swath_run import Searched, describe, look_again, search
 from peptally.workflows.threads import using_threads
 
@@ -93,17 +93,13 @@ def run_swath(
         with journal.timed("reading the library"):
             targets, proteins = load_library(Path(library), settings, inputs["fasta"])
             standards = with_decoys(load_library(Path(irt), settings)[0]) if irt else None
-        ions, findings = _measure(inputs["run"], names, with_decoys(targets), standards, settings)
+        # Ties between runs go to the first, so the order in which they were given must not count.
+        names, files = sorted(names), sorted(inputs["run"], key=run_name)
+        ions, findings = _measure(files, names, with_decoys(targets), standards, settings)
+        searched = {"fdr": settings.fdr, "warnings": journal.warnings()}
         outputs = swath_outputs(ions, proteins, plan, settings)
-        outputs.findings["runs"] = findings
+        outputs.findings.update(runs=findings, dia_search=searched)
         return finish_job(folder, outputs, "swath", settings, inputs, said)
-
-
-def label_free(design: Design, runs: Sequence[str]) -> Design:
-    design = check_runs(design, runs)
-    if design.rows["run"].is_duplicated().any():
-        raise file_error(design.source, "a DIA run holds one sample. Give each run one row.")
-    return replace(design, rows=design.rows.with_columns(channel=pl.lit(None, pl.String)))
 
 
 def _measure(
@@ -155,16 +151,16 @@ def _search_all(
     if not calibrated:
         raise EmptyResultError(
             f"None of the library's {library.assays.height // 2:,} precursors stands out from the "
-            "decoys in any run, so the library seems to hold nothing from the sample. Check that it "
-            "is for this species, and for these modifications and labels."
+            "decoys in any run, so the library seems to hold nothing from the sample. Check that "
+            "it is for this species, and for these modifications and labels."
         )
     searched = []
     for path, name, own in zip(files, names, first, strict=True):
         if own is None:
             journal.warn(
                 f"{name} has too few confident precursors to calibrate on, so it borrows the "
-                "calibration of the other runs, with wider tolerances. That is usual for a blank or "
-                "a control; otherwise check the run."
+                "calibration of the other runs, with wider tolerances. That is usual for a blank "
+                "or a control; otherwise check the run."
             )
             own = search(
                 path, library, settings.search, given=borrowed(calibrated, settings.search)
@@ -180,9 +176,9 @@ def _identified(placed: pl.DataFrame, fdr: float) -> pl.DataFrame:
     found = placed.filter(accepted(score, decoy, q_values(score, decoy), fdr)[0] & ~decoy)
     if found.is_empty():
         raise EmptyResultError(
-            f"No precursor passes an FDR of {fdr:g}: {(~decoy).sum():,} targets and {decoy.sum():,} "
-            "decoys have a peak, and the targets score no better. Check that the library fits the "
-            "sample, or allow a higher FDR."
+            f"No precursor passes an FDR of {fdr:g}: {(~decoy).sum():,} targets and "
+            f"{decoy.sum():,} decoys have a peak, and the targets score no better. The library may "
+            "hold nothing from the sample. Check it, or allow a higher FDR."
         )
     return found
 

@@ -1,20 +1,32 @@
 """From the ions of DIA runs to all that their results folder holds."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import polars as pl
 
 from peptally import journal
+from peptally.errors import file_error
 from peptally.inference.runs import infer_across_runs
 from peptally.io.ions import write_ions
 from peptally.model.design import Design
 from peptally.model.identifications import Identifications
 from peptally.model.ions import Ions, columns_of
 from peptally.quantify.ion_features import features_of
+from peptally.quantify.samples import check_runs
 from peptally.swath.assays import DECOY_TAG
 from peptally.workflows.quantifier import quantifier_outputs
 from peptally.workflows.results import Outputs
 from peptally.workflows.settings import JobSettings
 
 _SPARSE_SHARE = 0.1
+
+
+def label_free(design: Design, runs: Sequence[str]) -> Design:
+    design = check_runs(design, runs)
+    if design.rows["run"].is_duplicated().any():
+        raise file_error(design.source, "a DIA run holds one sample. Give each run one row.")
+    return replace(design, rows=design.rows.with_columns(channel=pl.lit(None, pl.String)))
 
 
 def swath_outputs(
@@ -46,6 +58,6 @@ def _report_runs(precursors: pl.DataFrame, design: Design) -> None:
         if count < _SPARSE_SHARE * max(counts.values()):
             journal.warn(
                 f"{run} has only {count:,} precursors, against up to {max(counts.values()):,} in "
-                "other runs. Unless it is a blank or a control, check the sample and the run. If it "
-                "is one, normalisation will lift it: add --set normalization.mode=none."
+                "other runs. Unless it is a blank or a control, check the sample and the run. If "
+                "it is one, normalisation will lift it: add --set normalization.mode=none."
             )
