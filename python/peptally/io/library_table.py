@@ -1,5 +1,6 @@
 """Libraries as tables with one row per transition, in the columns of OpenSWATH."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,7 +21,7 @@ from peptally.io.table import Table, read_table_pieces
 _Fields = dict[str, tuple[str, ...]]
 
 # Each field's columns, by priority. An empty cell falls through to the next column.
-_PRECURSOR_FIELDS: _Fields = {
+PRECURSOR_FIELDS: _Fields = {
     "id": ("transition_group_id", "TransitionGroupName"),
     "mz": ("PrecursorMz",),
     "charge": ("PrecursorCharge", "Charge"),
@@ -63,35 +64,39 @@ _FRAGMENT_FIELDS: _Fields = {
     "quantifying": ("QuantifyingTransition", "Quantitative"),
 }
 _REQUIRED = (
-    _PRECURSOR_FIELDS["mz"],
+    PRECURSOR_FIELDS["mz"],
     _FRAGMENT_FIELDS["mz"],
     _FRAGMENT_FIELDS["intensity"],
-    ("NormalizedRetentionTime", *_PRECURSOR_FIELDS["rt"]),
+    ("NormalizedRetentionTime", *PRECURSOR_FIELDS["rt"]),
 )
-_COLUMNS = {
+COLUMNS = {
     column: ()
-    for columns in (*_PRECURSOR_FIELDS.values(), *_FRAGMENT_FIELDS.values())
+    for columns in (*PRECURSOR_FIELDS.values(), *_FRAGMENT_FIELDS.values())
     for column in columns
 }
 
 # With the words of German and French spreadsheets.
-_TRUE = ("1", "1.0", "1,0", "TRUE", "YES", "WAHR", "VRAI")
-_FALSE = ("0", "0.0", "0,0", "FALSE", "NO", "FALSCH", "FAUX")
+TRUE_WORDS = ("1", "1.0", "1,0", "TRUE", "YES", "WAHR", "VRAI")
+FALSE_WORDS = ("0", "0.0", "0,0", "FALSE", "NO", "FALSCH", "FAUX")
 _LARGEST_WHOLE = 1_000_000
 
 
 def read_table_rows(path: Path, in_minutes: bool) -> LibraryRows:
+    return rows_of_tables(path, read_table_pieces(path, COLUMNS), in_minutes)
+
+
+def rows_of_tables(path: Path, pieces: Iterable[Table], in_minutes: bool) -> LibraryRows:
     problems = Problems(path)
     precursors, fragments = [], []
     precursors_above = fragments_above = 0
-    for table in read_table_pieces(path, _COLUMNS):
+    for table in pieces:
         if absent := [names[0] for names in _REQUIRED if not any(n in table for n in names)]:
             raise file_error(path, table.missing_columns(absent))
         # The rows of an assay repeat its cells, which are read only where they change.
-        repeated = [n for names in _PRECURSOR_FIELDS.values() for n in names if n in table]
+        repeated = [n for names in PRECURSOR_FIELDS.values() for n in names if n in table]
         starts = starts_of_runs(table.cells[repeated])
         changes = replace(table, cells=table.cells.filter(starts), lines=table.lines.filter(starts))
-        precursors.append(_fields(_irt_only(changes), _PRECURSOR_FIELDS, PRECURSOR_ROWS, problems))
+        precursors.append(_fields(_irt_only(changes), PRECURSOR_FIELDS, PRECURSOR_ROWS, problems))
         piece = _fields(table, _FRAGMENT_FIELDS, FRAGMENT_ROWS, problems)
         if piece["id"].has_nulls():
             number = pl.int_range(pl.len()) + fragments_above + 1
@@ -162,9 +167,11 @@ def _flags(table: Table, column: str, problems: Problems) -> pl.Series:
     if (ones | (cells == "0")).all():
         return ones
     words = table.text(column).str.to_uppercase()
-    odd = ~words.is_in([*_TRUE, *_FALSE])
+    odd = ~words.is_in([*TRUE_WORDS, *FALSE_WORDS])
     _refuse(table, column, odd, "is neither true nor false. Write 1 or 0", problems)
-    return words.is_in(_TRUE).zip_with(~odd.fill_null(True), pl.Series([None], dtype=pl.Boolean))
+    return words.is_in(TRUE_WORDS).zip_with(
+        ~odd.fill_null(True), pl.Series([None], dtype=pl.Boolean)
+    )
 
 
 def _refuse(table: Table, column: str, odd: pl.Series, verdict: str, problems: Problems) -> None:

@@ -22,20 +22,27 @@ def target_assays(library: Library, fragments: int) -> Library:
     """The distinct target peptides, by m/z, each with its strongest fragments.
 
     Ions of one or two residues, and those beside the precursor, come last: many peptides share the
-    former, and unfragmented precursors cover the latter.
+    former, and unfragmented precursors cover the latter. Those that the library excludes from
+    quantification serve only where an assay would otherwise have too few.
     """
     assays = library.assays
     precursor = pl.lit(assays["mz"]).gather("assay")
     short = (pl.col("ordinal") < _SHORTEST_TELLING_ION).fill_null(False)
     poor = short | ((pl.col("mz") - precursor).abs() < 2)
+    limit = (
+        pl.when(~pl.col("quantifying"))
+        .then(_FEWEST_FRAGMENTS)
+        .when("poor")
+        .then(min(4, fragments))
+        .otherwise(fragments)
+    )
     transitions = (
         library.transitions.filter("detecting", pl.col("intensity") > 0)
         .with_columns(poor=poor)
-        .sort("assay", "poor", -pl.col("intensity"), "mz")
+        .sort("assay", ~pl.col("quantifying"), "poor", -pl.col("intensity"), "mz")
         # Two names for one peak, such as a b and a y ion, must not count twice.
         .filter(pl.struct("assay", pl.col("mz").round(2)).is_first_distinct())
-        .filter(pl.int_range(pl.len()).over("assay") < pl.when("poor").then(4).otherwise(fragments))
-        .filter(pl.int_range(pl.len()).over("assay") < fragments)
+        .filter(pl.int_range(pl.len()).over("assay") < limit)
         .drop("poor")
     )
     trimmed = Library(assays, transitions)
@@ -44,6 +51,7 @@ def target_assays(library: Library, fragments: int) -> Library:
     )
     for condition, reason in (
         (~pl.col("decoy"), "are decoys, and give way to ours"),
+        (pl.col("peptide").is_not_null(), "are small molecules or unidentified spectra"),
         (pl.col("sequence").str.len_bytes() >= 4, "are no peptides of four or more residues"),
         (pl.col("count") >= _FEWEST_FRAGMENTS, f"have fewer than {_FEWEST_FRAGMENTS} fragments"),
         (pl.struct("peptide", "charge").is_first_distinct(), "repeat a peptide and charge"),
@@ -55,7 +63,8 @@ def target_assays(library: Library, fragments: int) -> Library:
     if usable.is_empty():
         raise InputError(
             f"None of the library's {assays.height:,} precursors is a target peptide with "
-            f"{_FEWEST_FRAGMENTS} or more fragments. Check that it is the right file."
+            f"{_FEWEST_FRAGMENTS} or more fragments. Small molecules and unidentified spectra "
+            "cannot be searched. Check that it is the right file."
         )
     return trimmed.take(usable.sort("mz", "peptide", "charge")["row"].to_numpy())
 

@@ -9,19 +9,27 @@ from peptally import journal
 from peptally.inference.decoys import detect_decoy_tag
 from peptally.inference.mapping import locate
 from peptally.io.fasta import read_fasta
-from peptally.io.library import read_library
+from peptally.io.library_dialects import read_any_library
+from peptally.io.library_ions import precursor_mz
 from peptally.model.identifications import PROTEIN_SCHEMA
 from peptally.model.library import Library
 from peptally.swath.assays import DECOY_TAG, target_assays
 from peptally.workflows.settings import SwathSettings
+
+_SAME_MZ = 0.05
 
 
 def load_library(
     path: Path, settings: SwathSettings, fasta: Sequence[Path] = ()
 ) -> tuple[Library, pl.DataFrame]:
     """The targets to search, each with a protein; and those proteins with their decoys."""
-    library = _with_unflagged_decoys(read_library(path, settings.library))
-    library = target_assays(library, settings.search.fragments)
+    library = read_any_library(path, settings.library)
+    journal.note(
+        f"{path.name} holds {library.assays.height:,} precursors with "
+        f"{library.transitions.height:,} fragments."
+    )
+    library = target_assays(_with_unflagged_decoys(library), settings.search.fragments)
+    _check_masses(library.assays, path)
     assays, known = library.assays, PROTEIN_SCHEMA.to_frame()
     if fasta:
         known = _without_decoys(read_fasta(fasta[0]))
@@ -35,7 +43,7 @@ def load_library(
     own = (
         pl.when(nameless)
         .then(pl.concat_list("sequence"))
-        .otherwise(pl.col("proteins").list.unique())
+        .otherwise(pl.col("proteins").list.unique(maintain_order=True))
     )
     assays = assays.with_columns(proteins=own)
 
@@ -45,6 +53,18 @@ def load_library(
         known.drop("decoy"), on="accession", how="left", maintain_order="left"
     )
     return Library(assays, library.transitions), proteins
+
+
+def _check_masses(assays: pl.DataFrame, path: Path) -> None:
+    weighed = assays.with_columns(expected=precursor_mz(assays["peptide"], assays["charge"]))
+    odd = weighed.filter((pl.col("mz") - pl.col("expected").fill_nan(None)).abs() > _SAME_MZ)
+    if odd.height:
+        peptide, mz, expected = odd["peptide", "mz", "expected"].row(0)
+        journal.warn(
+            f"{path.name}: the m/z of {odd.height:,} precursors is not that of their peptide, such "
+            f"as {mz:.4f} for {peptide} ({expected:.4f}). The library's m/z is searched. Check "
+            "that its peptides are written with all their modifications and labels."
+        )
 
 
 def _with_unflagged_decoys(library: Library) -> Library:
