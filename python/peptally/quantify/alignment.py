@@ -86,24 +86,26 @@ def _shift(profile: Floats, reference: Floats) -> float:
 def unchanged_ratio(ratios: Floats) -> float:
     """The log ratio of the proteins that do not change: the peak of the ratios' density.
 
-    With d the peak's distance from the median of the ratios that are no outliers, and e its
+    With d the peak's distance from the median of the ratios within three spreads of it, and e its
     standard error, the result is median + d·max(0, 1 − (2e/d)⁴): that median, unless the data speak
     against it.
     """
     ratios = np.sort(ratios)
     if len(ratios) < 5:
         return float(np.median(ratios))
-    peak, error = _peak(ratios)
+    peak, spread, error = _peak(ratios)
     doubt = _STANDARD_ERRORS * error
-    offsets = np.abs(ratios - np.median(ratios))
-    median = float(np.median(ratios[offsets <= _OUTLYING * _MAD_TO_SD * np.median(offsets)]))
+    offsets = np.abs(ratios - peak)
+    median = float(np.median(ratios[offsets <= max(_OUTLYING * spread, offsets.min())]))
     distance = peak - median
     return median if abs(distance) <= doubt else peak - float(doubt**4 / distance**3)
 
 
-def _peak(ratios: Floats) -> tuple[float, float]:
-    """Its place and rough standard error. While under half of the proteins change in either
-    direction, the median lies on the flank of the right peak, even if another is a little higher.
+def _peak(ratios: Floats) -> tuple[float, float, float]:
+    """Its place, spread and rough standard error.
+
+    While under half of the proteins change in either direction, the median lies on the flank of the
+    right peak, even if another is a little higher.
     """
     densest, spread = _densest_part(ratios)
     # Changed proteins inflate the spread up to twofold; many ratios bear a kernel so much narrower.
@@ -112,7 +114,7 @@ def _peak(ratios: Floats) -> tuple[float, float]:
     if _kernel(ratios, other, width).sum() > _CLEARLY_HIGHER * _kernel(ratios, peak, width).sum():
         peak = other
     spread = min(spread, _narrower_side(ratios, peak))
-    return peak, spread / float(np.sqrt(_kernel(ratios, peak, width).sum()))
+    return peak, spread, spread / float(np.sqrt(_kernel(ratios, peak, width).sum()))
 
 
 def _densest_part(ratios: Floats) -> tuple[float, float]:
