@@ -12,6 +12,8 @@ from peptally.inference.settings import InferenceSettings
 from peptally.model.identifications import Identifications
 from peptally.model.inference import Inference
 
+_MISSES_THAT_REFUTE = 2
+
 
 def infer_across_runs(ids: Identifications, settings: InferenceSettings, fdr: float) -> Inference:
     """The measurements that pass both across the study, by `score`, and in their run.
@@ -23,10 +25,12 @@ def infer_across_runs(ids: Identifications, settings: InferenceSettings, fdr: fl
     rows = ids.psms.with_row_index("row")
     rows = rows.with_columns(precursor=pl.col("row").first().over("peptide", "charge", "decoy"))
     distinct = rows.filter(pl.col("row") == pl.col("precursor"))
+    control = ErrorControl(settings.fdr_formula, has_decoys=True)
+    if settings.parsimony:
+        distinct = _without_refuted_holders(distinct, control, fdr)
     inference = infer_proteins(replace(ids, psms=distinct), settings, fdr, fdr, noun="precursors")
     accepted = inference.psms.with_columns(precursor=distinct["row"][inference.psms["row"]])
 
-    control = ErrorControl(settings.fdr_formula, has_decoys=True)
     peaks = rows.drop_nulls("run_score").select(
         "row", "run", "precursor", "decoy", "proteins", score="run_score"
     )
@@ -45,6 +49,26 @@ def infer_across_runs(ids: Identifications, settings: InferenceSettings, fdr: fl
             "single run. Check the runs' quality, or allow a higher FDR."
         )
     return replace(inference, psms=psms)
+
+
+def _without_refuted_holders(
+    precursors: pl.DataFrame, control: ErrorControl, fdr: float
+) -> pl.DataFrame:
+    """Take shared precursors from proteins whose own were sought in vain, if another holds them.
+
+    Parsimony alone would prefer such a protein to two present ones that share a peptide with it.
+    """
+    judged = control.judge(precursors.select("proteins", "decoy", "score"), "", fdr, needed=False)
+    own = judged.filter(pl.col("proteins").list.len() == 1).explode("proteins")
+    refuted = (
+        own.group_by("proteins")
+        .agg(refuted=~pl.col("accepted").any() & (pl.len() >= _MISSES_THAT_REFUTE))
+        .filter("refuted")["proteins"]
+    )
+    left = pl.col("proteins").list.filter(~pl.element().is_in(refuted.implode()))
+    return precursors.with_columns(
+        proteins=pl.when(left.list.len() > 0).then(left).otherwise("proteins")
+    )
 
 
 def _judge_run(peaks: pl.DataFrame, control: ErrorControl, fdr: float) -> pl.DataFrame:

@@ -75,9 +75,18 @@ class IsobaricSettings(JobSettings):
     decoys: DecoySettings = Field(default_factory=DecoySettings)
 
 
+class DiaInferenceSettings(InferenceSettings):
+    """How proteins are scored and grouped, and how error rates are estimated."""
+
+    picked_fdr: bool = False
+    """Let each protein compete with its own decoy, and count only the winner. If most of a library
+    is present, that leaves too few decoys for a steady estimate."""
+
+
 class SwathSettings(JobSettings):
     """Everything that shapes the result of `peptally swath`."""
 
+    inference: DiaInferenceSettings = Field(default_factory=DiaInferenceSettings)
     library: LibrarySettings = Field(default_factory=LibrarySettings)
     search: SearchSettings = Field(default_factory=SearchSettings)
 
