@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 
 from peptally import journal
@@ -44,6 +45,9 @@ def swath_outputs(
     _report_runs(precursors, design)
     with journal.timed("quantification"):
         features = features_of(ions, inference, proteins, design, interference=None)
+    if settings.roll_up.method in ("auto", "robust_fit"):
+        # Fragment areas scatter by counting noise, so strong ones deserve even more trust.
+        features = replace(features, weight=np.sqrt(np.nan_to_num(features.abundance)))
     outputs = quantifier_outputs(features, design, settings)
     outputs.tables["precursors"] = precursors
     outputs.writers["ions.parquet"] = lambda path: write_ions(path, ions)
