@@ -26,6 +26,19 @@ class _AssayArrays:
     transitions: Floats
     transition_offsets: Ints
 
+    def between(self, start: int, end: int) -> "_AssayArrays":
+        count = len(self.transition_offsets) - 1
+        residues = self.residue_offsets[start : end + 1]
+        transitions = self.transition_offsets[start : end + 1]
+        by_row = self.transitions.reshape(self.transition_offsets[-1], -1)
+        return _AssayArrays(
+            self.precursors.reshape(count, -1)[start:end].ravel(),
+            self.residues[residues[0] : residues[-1]],
+            residues - residues[0],
+            by_row[transitions[0] : transitions[-1]].ravel(),
+            transitions - transitions[0],
+        )
+
 
 def analyse_window(
     ms2: _core.SpectrumMap | None,

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import asdict, dataclass
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -10,6 +11,7 @@ from peptally import _core
 from peptally.model.arrays import Floats
 from peptally.model.library import Library
 from peptally.model.residues import residue_masses
+from peptally.model.spectra import offsets_of
 from peptally.swath.acquisition import Segments, spectra_of
 from peptally.swath.analysis import assay_arrays, matrix_table
 from peptally.swath.run import SwathRun
@@ -37,26 +39,33 @@ def search_run(
     `with_fragments` adds the lists `areas` and `coelutions`, with an entry per transition.
     """
     settings = json.dumps({**asdict(tolerances), "candidates": candidates})
-    tables = []
-    for windows, rows in segments.assign(library.assays["mz"].to_numpy()).items():
-        assays = library.take(rows)
-        arrays = assay_arrays(assays, expected_rt[rows], residue_masses(assays.assays["peptide"]))
-        found = _core.search_window(spectra_of(run, windows), run.ms1, arrays, settings)
-        table, fragments = map(matrix_table, found)
-        own = table["assay"].to_numpy()
-        if with_fragments:
-            owner = np.repeat(np.arange(table.height), np.diff(assays.offsets)[own])
-            lists = fragments.group_by(pl.Series("owner", owner), maintain_order=True).agg(
-                areas="area", coelutions="coelution"
-            )
-            table = table.hstack(lists.drop("owner"))
-        table = table.with_columns(
-            assay=pl.Series(rows[own], dtype=pl.UInt32),
-            delta_rt=table["rt"] - expected_rt[rows[own]],
+    by_window = segments.assign(library.assays["mz"].to_numpy())
+    # In order of time, each batch of assays touches only a stretch of the run.
+    rows = np.concatenate([own[expected_rt[own].argsort()] for own in by_window.values()])
+    assays = library.take(rows)
+    arrays = assay_arrays(assays, expected_rt[rows], residue_masses(assays.assays["peptide"]))
+    bounds = offsets_of(np.array([len(own) for own in by_window.values()]))
+    found = [
+        _core.search_window(spectra_of(run, windows), run.ms1, arrays.between(*span), settings)
+        for windows, span in zip(by_window, pairwise(bounds), strict=True)
+    ]
+    table, fragments = (
+        matrix_table((parts[0][0], np.concatenate([values for _, values in parts])))
+        for parts in zip(*found, strict=True)
+    )
+    counts = [len(values) // len(names) for (names, values), _ in found]
+    own = table["assay"].to_numpy() + np.repeat(bounds[:-1], counts)
+    if with_fragments:
+        owner = np.repeat(np.arange(table.height), np.diff(assays.offsets)[own])
+        lists = fragments.group_by(pl.Series("owner", owner), maintain_order=True).agg(
+            areas="area", coelutions="coelution"
         )
-        # Single precision is plenty for evidence, and halves what a cohort has to hold.
-        tables.append(table.cast(dict.fromkeys(EVIDENCE, pl.Float32)))
-    return pl.concat(tables).sort("assay", maintain_order=True)
+        table = table.hstack(lists.drop("owner"))
+    table = table.with_columns(
+        assay=pl.Series(rows[own], dtype=pl.UInt32), delta_rt=table["rt"] - expected_rt[rows[own]]
+    )
+    # Single precision is plenty for evidence, and halves what a cohort has to hold.
+    return table.cast(dict.fromkeys(EVIDENCE, pl.Float32)).sort("assay", maintain_order=True)
 
 
 # The weights of the fixed score, which starts the training and serves where there is too little to

@@ -18,7 +18,7 @@ from peptally.swath.search import Tolerances, fixed_score, search_run
 from peptally.swath.time_fit import TimeFit, fit_times, robust_spread
 
 # Targets tried and ppm allowed, until enough anchors are found.
-_ATTEMPTS = ((1500, 30.0), (12_000, 30.0), (100_000, 30.0), (12_000, 80.0))
+_ATTEMPTS = ((600, 30.0), (2500, 30.0), (12_000, 30.0), (100_000, 30.0), (12_000, 80.0))
 _ENOUGH_ANCHORS = 150
 _FEWEST_ANCHORS = 5
 _POINTS_PER_PEAK = 3.0  # the first guess
@@ -32,6 +32,7 @@ class RunCalibration:
     ms1_error: tuple[float, float]
     tolerances: Tolerances
     anchors: int  # 0 if it is borrowed
+    on_standards: bool = False
 
     def correct(self, run: SwathRun) -> None:
         """Takes the mass errors off the run's spectra."""
@@ -106,7 +107,7 @@ def _anchors(found: pl.DataFrame) -> pl.DataFrame:
     found, score = found[best], score[best]
     decoy = (found["assay"] % 2 == 1).to_numpy()
     if not decoy.any():
-        return found.clear()
+        return found if found.height >= _FEWEST_ANCHORS else found.clear()
     top = score[decoy].max()
     chosen = ~decoy & ((q_values(score, decoy) <= 0.01) | (score > top))
     # By chance, k targets lead the decoys once in 2ᵏ times, and then only narrowly.
@@ -150,6 +151,8 @@ def _peak_width(
 ) -> float:
     """Measured again until it holds, since a peak is only seen within a few assumed widths."""
     step = cycle_time(run, segments)
+    some = np.arange(len(rt))[:: len(rt) // _ENOUGH_ANCHORS or 1]
+    library, rt = library.take(some), rt[some]
     for _ in range(5):
         near = replace(tolerances, rt_reach=tolerances.peak_width)
         measured = search_run(run, segments, library, rt, near, 1)["width"].median()
