@@ -123,6 +123,7 @@ def _translated(table: Table) -> Table:
         loss = first("FragmentLossType")
         lost = pl.when(~loss.str.contains("(?i)^(noloss|none|unknown)$")).then("-" + loss)
         ordinal = first("FragmentSeriesNumber", "FragmentNumber", "FragmentIonOrdinal")
+        ordinal = ordinal.str.extract("^([0-9]+)")
         cells = cells.with_columns(
             Annotation=pl.coalesce(kind + ordinal + lost, first("Annotation"))
         )
