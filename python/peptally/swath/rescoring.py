@@ -10,6 +10,7 @@ _ROUNDS = 4
 _TRAINING_FDR = 0.02
 _FEWEST_TRAINING_TARGETS = 100
 _MOST_TRAINING_ROWS = 150_000
+_LEAST_ABSENT_SHARE = 0.1
 _RIDGE = 1e-3
 
 
@@ -41,11 +42,12 @@ def rescore(
 def best_of_groups(score: Floats, group: Ints) -> Ints:
     """The row of each group's highest score, the first on ties. A group's rows are adjacent."""
     is_first = np.diff(group, prepend=-1) != 0
-    number = np.cumsum(is_first) - 1
+    number: Ints = np.cumsum(is_first) - 1
     if not len(score):
         return number
-    tops = np.flatnonzero(score == np.maximum.reduceat(score, np.flatnonzero(is_first))[number])
-    return tops[np.diff(number[tops], prepend=-1) != 0]
+    tops: Ints = np.flatnonzero(score == np.maximum.reduceat(score, np.flatnonzero(is_first))[number])
+    leading: Mask = np.diff(number[tops], prepend=-1) != 0
+    return tops[leading]
 
 
 def _train(
@@ -54,7 +56,7 @@ def _train(
     """Fisher's discriminant w = (Σ_targets + Σ_decoys + ridge)⁻¹ (μ_targets − μ_decoys)."""
     for _ in range(_ROUNDS):
         best = best_of_groups(score, group)
-        confident = q_values(score[best], decoy[best]) <= _TRAINING_FDR
+        confident = _training_q_values(score[best], decoy[best]) <= _TRAINING_FDR
         targets, decoys = evidence[best[confident & ~decoy[best]]], evidence[best[decoy[best]]]
         if min(len(targets), len(decoys)) < _FEWEST_TRAINING_TARGETS:
             return None
@@ -66,6 +68,18 @@ def _train(
     best = best_of_groups(score, group)
     centre, spread = _location(score[best[decoy[best]]])
     return weights / spread, -centre / spread
+
+
+def _training_q_values(score: Floats, decoy: Mask) -> Floats:
+    """π₀ · q, with the share of absent targets π₀ = 2 · P(target < median decoy) (Storey).
+
+    Where most targets are present, plain q-values would hide the faint ones from the training.
+    """
+    q = q_values(score, decoy)
+    if decoy.all() or not decoy.any():
+        return q
+    absent = 2 * float((score[~decoy] <= np.median(score[decoy])).mean())
+    return q * min(max(absent, _LEAST_ABSENT_SHARE), 1.0)
 
 
 def _location(values: Floats) -> tuple[float, float]:
