@@ -65,8 +65,15 @@ def spectra_of(run: SwathRun, windows: tuple[int, ...]) -> _core.SpectrumMap:
 
 
 def cycle_time(run: SwathRun, segments: Segments) -> float:
-    """The usual seconds between two points of a chromatogram."""
-    steps = [
-        np.diff(spectra_of(run, windows).times()) for windows in set(segments.windows) if windows
-    ]
-    return float(np.median([step.mean() for step in steps if len(step)]))
+    """The seconds between two points of a chromatogram: the median over the range of m/z.
+
+    Segments count by their width, since real windows leave slivers between them. It is 0 if
+    no window has two spectra.
+    """
+    steps, widths = [], []
+    for windows, width in zip(segments.windows, np.diff(segments.borders), strict=True):
+        times = np.concatenate([[], *(run.maps[window].times() for window in windows)])
+        if len(times) > 1:
+            steps.append(np.ptp(times) / (len(times) - 1))
+            widths.append(width)
+    return float(np.quantile(steps, 0.5, weights=widths, method="inverted_cdf")) if steps else 0.0

@@ -45,10 +45,11 @@ def calibrate_run(
     run: SwathRun, segments: Segments, library: Library, settings: SearchSettings
 ) -> RunCalibration | None:
     """`library` has each target followed by its decoy. None if too few targets are found."""
-    width = settings.peak_width or _POINTS_PER_PEAK * cycle_time(run, segments)
+    cycle = cycle_time(run, segments)
     by_window = segments.assign(library.assays["mz"].to_numpy()[::2])
-    if not by_window:
+    if not by_window or not cycle:
         return None
+    width = settings.peak_width or _POINTS_PER_PEAK * cycle
     sought = np.concatenate([*by_window.values()])
     best, tried = None, set()
     for count, ppm in _ATTEMPTS:

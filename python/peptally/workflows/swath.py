@@ -126,10 +126,12 @@ def _measure(
     rows = (found["assay"].to_numpy()[:, None] + [0, 1]).ravel()
     assays, places = library.take(rows), np.repeat(found["place"].to_numpy(), 2)
     with journal.timed("quantifying the runs"):
-        tables = [
+        seen = [
             look_again(path, assays, places, calibration, alignment, settings.search)
             for path, calibration, alignment in zip(files, calibrations, alignments, strict=True)
         ]
+        nothing = next(table for table in seen if table is not None).clear()
+        tables = [nothing if table is None else table for table in seen]
     with journal.timed("scoring and aligning"):
         peaks = best_per_run(score_candidates(tables, [one.spread for one in alignments])[0])
         peaks = peaks.with_columns(assay=pl.Series(rows, dtype=pl.UInt32)[peaks["assay"]])
@@ -152,7 +154,8 @@ def _search_all(
         raise EmptyResultError(
             f"None of the library's {library.assays.height // 2:,} precursors stands out from the "
             "decoys in any run, so the library seems to hold nothing from the sample. Check that "
-            "it is for this species, and for these modifications and labels."
+            "it is for this species, and for these modifications and labels. A panel of under ten "
+            "peptides may need spiked standards: give them with --irt."
         )
     searched = []
     for path, name, own in zip(files, names, first, strict=True):

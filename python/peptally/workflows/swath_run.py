@@ -45,6 +45,7 @@ def search(
     calibration = given or calibrate_run(run, segments, library, settings)
     if calibration is None and standards:
         calibration = calibrate_run(run, segments, standards, settings)
+        calibration = calibration and replace(calibration, on_standards=True)
     if calibration is None:
         return None
     calibration.correct(run)
@@ -60,9 +61,14 @@ def look_again(
     calibration: RunCalibration,
     alignment: Alignment,
     settings: SearchSettings,
-) -> pl.DataFrame:
-    """Candidates with their fragments' areas, near the `places` that all runs agree on."""
+) -> pl.DataFrame | None:
+    """Candidates with their fragments' areas, near the `places` that all runs agree on.
+
+    None if the run's windows hold none of the library.
+    """
     run, segments = _load(path, settings)
+    if not segments.assign(library.assays["mz"].to_numpy()):
+        return None
     calibration.correct(run)
     tolerances = replace(calibration.tolerances, rt_reach=4 * alignment.spread)
     expected = alignment.from_reference(places)
@@ -71,16 +77,26 @@ def look_again(
 
 def _load(path: Path, settings: SearchSettings) -> tuple[SwathRun, Segments]:
     wanted = pl.col("level").is_between(1 if settings.use_ms1 else 2, 2)
+    # The maps leave out spectra without peaks, of which a blank may have many.
+    scans: list[int] = []
+
+    def counted(batch: Spectra) -> Spectra:
+        scans.append(int((batch.scans["level"] == 2).sum()))
+        return batch.centroided()
+
     try:
-        run = collect_run(map(Spectra.centroided, read_spectra(path, wanted)))
+        run = collect_run(map(counted, read_spectra(path, wanted)))
     except UnusableSpectraError as problem:
         raise file_error(path, str(problem)) from None
-    scans = [len(spectra.times()) for spectra in run.maps]
-    if not scans or np.median(scans) < _FEWEST_SCANS_PER_WINDOW:
+    if not any(len(spectra.times()) for spectra in run.maps):
+        raise file_error(
+            path, "it has no MS2 spectrum with peaks. Check its conversion, or leave the run out."
+        )
+    if sum(scans) < _FEWEST_SCANS_PER_WINDOW * len(run.maps):
         raise file_error(
             path,
-            f"its {sum(scans):,} MS2 spectra have {len(scans):,} different isolation windows, so it "
-            "is no DIA run, in which a few windows recur. Check the file.",
+            f"its {sum(scans):,} MS2 spectra have {len(run.maps):,} different isolation windows, "
+            "so it is no DIA run, in which a few windows recur. Check the file.",
         )
     if not (run.windows["upper"] > run.windows["lower"]).all():
         raise file_error(
@@ -107,7 +123,8 @@ def _report_windows(path: Path, run: SwathRun, segments: Segments, library: Libr
 
 def describe(name: str, calibration: RunCalibration) -> str:
     tolerances = calibration.tolerances
-    source = f"{calibration.anchors:,} of its precursors" if calibration.anchors else "other runs"
+    kind = "standards" if calibration.on_standards else "of its precursors"
+    source = f"{calibration.anchors:,} {kind}" if calibration.anchors else "other runs"
     errors: Sequence[float] = [
         a + 700 * b for a, b in (calibration.ms2_error, calibration.ms1_error)
     ]
