@@ -45,7 +45,9 @@ def best_of_groups(score: Floats, group: Ints) -> Ints:
     number: Ints = np.cumsum(is_first) - 1
     if not len(score):
         return number
-    tops: Ints = np.flatnonzero(score == np.maximum.reduceat(score, np.flatnonzero(is_first))[number])
+    tops: Ints = np.flatnonzero(
+        score == np.maximum.reduceat(score, np.flatnonzero(is_first))[number]
+    )
     leading: Mask = np.diff(number[tops], prepend=-1) != 0
     return tops[leading]
 
