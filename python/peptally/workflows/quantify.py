@@ -109,7 +109,8 @@ def _earlier_settings(
     if new_preset:
         dropped |= QuantifierSettings.model_fields.keys()
     stored = record["settings"] if record else {}
-    return {name: stored[name] for name in (stored.keys() & JobSettings.model_fields) - dropped}
+    kept = (stored.keys() & QuantifySettings.model_fields) - dropped
+    return {name: stored[name] for name in kept}
 
 
 def _read_table(
@@ -142,8 +143,13 @@ def _folder_outputs(
     record: dict[str, Any],
     design: Design | None,
     database: pl.DataFrame | None,
-    settings: JobSettings,
+    settings: QuantifySettings,
 ) -> Outputs:
+    if settings.keep_contaminants != record["settings"].get("keep_contaminants", False):
+        raise SettingsError(
+            f"keep_contaminants applies when a table is read, and {folder} is a results folder. "
+            "To change it, start from the table."
+        )
     if "design" not in record:
         raise file_error(folder, "its spectra were not identified. Run them again with --ids.")
     stored, earlier = folder / "ions.parquet", Design.from_record(record["design"])
