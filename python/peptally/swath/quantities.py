@@ -41,8 +41,8 @@ def precursor_abundances(peaks: pl.DataFrame) -> pl.Series:
 
 def _best(fragments: pl.DataFrame, fault: pl.Expr, limit: pl.Expr) -> pl.DataFrame:
     """The fragments whose `fault` is within the `limit` of their assay, and at least a few."""
-    own = pl.col("fault")
-    kept = (own <= limit) | (own.rank("dense") <= _FEWEST_FRAGMENTS)
+    own, runs = pl.col("fault"), pl.col("peak").n_unique()
+    kept = (own <= limit) | (own.rank("min") <= _FEWEST_FRAGMENTS * runs)
     return fragments.with_columns(fault=fault).filter(kept.over("assay"))
 
 

@@ -162,7 +162,8 @@ def _isolations(batch: Spectra, rows: Ints) -> Floats:
     if (np.abs(centre - target) > _OFF_TARGET).any():
         journal.warn(
             "Windows are centred on the selected ion, which in this run is not the isolation "
-            "target. If that misplaces them, give their limits as swath_windows_file, with force."
+            "target. If that misplaces them, convert the run again, or use OpenSwathWorkflow with "
+            "their limits as swath_windows_file, and force."
         )
     return np.column_stack([centre, np.nan_to_num(below), np.nan_to_num(above)])
 

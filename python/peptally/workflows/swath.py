@@ -120,7 +120,7 @@ def _measure(
             journal.note("There are too few confident precursors to train on: the score is fixed.")
         alignments = align_runs(scored, calibrations)
         placed = place_assays(scored, alignments)
-        found = _identified(placed, settings.fdr)
+        found = _identified(placed, settings)
 
     # Each target that was found is sought again with its decoy, both at the target's place.
     rows = (found["assay"].to_numpy()[:, None] + [0, 1]).ravel()
@@ -174,9 +174,10 @@ def _search_all(
     return searched
 
 
-def _identified(placed: pl.DataFrame, fdr: float) -> pl.DataFrame:
+def _identified(placed: pl.DataFrame, settings: SwathSettings) -> pl.DataFrame:
     score, decoy = placed["score"].to_numpy(), (placed["assay"] % 2 == 1).to_numpy()
-    found = placed.filter(accepted(score, decoy, q_values(score, decoy), fdr)[0] & ~decoy)
+    q, fdr = q_values(score, decoy, settings.inference.fdr_formula), settings.fdr
+    found = placed.filter(accepted(score, decoy, q, fdr)[0] & ~decoy)
     if found.is_empty():
         raise EmptyResultError(
             f"No precursor passes an FDR of {fdr:g}: {(~decoy).sum():,} targets and "
