@@ -6,10 +6,10 @@ from peptally import journal
 from peptally.errors import EmptyResultError, SettingsError
 from peptally.inference.decoys import mark_decoys, tag_of_decoys
 from peptally.inference.fdr import pick_winners
-from peptally.model.error_rates import q_values
 from peptally.inference.proteins import infer_proteins, score_proteins
 from peptally.inference.settings import OPENMS_INFERENCE, InferenceSettings
 from peptally.io.psms import read_psms
+from peptally.model.error_rates import q_values
 from peptally.model.identifications import (
     PROTEIN_SCHEMA,
     PSM_SCHEMA,
