@@ -45,9 +45,10 @@ lint: build
 	cargo fmt --check
 	cargo clippy --quiet --all-targets --all-features -- -D warnings
 
-bench: build .venv/directlfq/ready
+bench: build .venv/directlfq/ready .venv/pyprophet/ready
 	$(BIN)/python benches/isobaric_analyzer.py
 	$(BIN)/python benches/inference.py
 	$(BIN)/python benches/openswath.py
+	$(BIN)/python benches/swath.py
 	$(BIN)/python benches/quantifier.py
 	$(BIN)/python benches/accuracy.py
