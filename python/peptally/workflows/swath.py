@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -39,7 +40,7 @@ from peptally.workflows.settings import (
 )
 from peptally.workflows.swath_library import load_library
 from peptally.workflows.swath_outputs import label_free, swath_outputs
-from peptally.workflows.swath_run import Searched, describe, look_again, search
+from peptally.workflows.swath_run import Searched, describe, load_runs, look_again, search
 from peptally.workflows.threads import using_threads
 
 
@@ -126,10 +127,8 @@ def _measure(
     rows = (found["assay"].to_numpy()[:, None] + [0, 1]).ravel()
     assays, places = library.take(rows), np.repeat(found["place"].to_numpy(), 2)
     with journal.timed("quantifying the runs"):
-        seen = [
-            look_again(path, assays, places, calibration, alignment, settings.search)
-            for path, calibration, alignment in zip(files, calibrations, alignments, strict=True)
-        ]
+        loaded = load_runs(files, settings.search)
+        seen = list(map(partial(look_again, assays, places), loaded, calibrations, alignments))
         nothing = next(table for table in seen if table is not None).clear()
         tables = [nothing if table is None else table for table in seen]
     with journal.timed("scoring and aligning"):
@@ -148,7 +147,8 @@ def _search_all(
     settings: SwathSettings,
 ) -> list[Searched]:
     """A run that cannot calibrate itself comes last, and borrows from the others."""
-    first = [search(path, library, settings.search, standards=standards) for path in files]
+    seek = partial(search, library=library, settings=settings.search, standards=standards)
+    first = list(map(seek, load_runs(files, settings.search)))  # a loop would keep the last run
     calibrated = [one.calibration for one in first if one]
     if not calibrated:
         raise EmptyResultError(
@@ -165,9 +165,8 @@ def _search_all(
                 "calibration of the other runs, with wider tolerances. That is usual for a blank "
                 "or a control; otherwise check the run."
             )
-            own = search(
-                path, library, settings.search, given=borrowed(calibrated, settings.search)
-            )
+            given = borrowed(calibrated, settings.search)
+            own = seek(*load_runs([path], settings.search), given=given)
         assert own is not None
         journal.note(describe(name, own.calibration))
         searched.append(own)

@@ -1,8 +1,9 @@
 """The two per-run stages of a DIA job: the search, and the second look at what the study found."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -10,6 +11,7 @@ import polars as pl
 from peptally import journal
 from peptally.errors import file_error
 from peptally.io.files import run_name
+from peptally.io.prefetch import prefetched
 from peptally.io.spectra import read_spectra
 from peptally.model.arrays import Floats
 from peptally.model.library import Library
@@ -23,6 +25,13 @@ from peptally.swath.self_calibration import RunCalibration, calibrate_run
 
 _FEWEST_SCANS_PER_WINDOW = 5
 _CANDIDATES = 3
+_LARGEST_READ_AHEAD = 300e6  # bytes of a file
+
+
+class Loaded(NamedTuple):
+    path: Path
+    run: SwathRun
+    segments: Segments
 
 
 @dataclass(frozen=True)
@@ -31,8 +40,15 @@ class Searched:
     candidates: pl.DataFrame
 
 
+def load_runs(paths: Sequence[Path], settings: SearchSettings) -> Iterator[Loaded]:
+    """One by one. Small runs are read while the last is searched; large ones would crowd memory."""
+    runs = (_load(path, settings) for path in paths)
+    are_small = all(path.is_file() and path.stat().st_size < _LARGEST_READ_AHEAD for path in paths)
+    return prefetched(runs) if are_small else runs
+
+
 def search(
-    path: Path,
+    loaded: Loaded,
     library: Library,
     settings: SearchSettings,
     *,
@@ -40,7 +56,7 @@ def search(
     given: RunCalibration | None = None,
 ) -> Searched | None:
     """Calibrate a run, unless that is `given`, and search it. None if it cannot be calibrated."""
-    run, segments = _load(path, settings)
+    path, run, segments = loaded
     _report_windows(path, run, segments, library)
     calibration = given or calibrate_run(run, segments, library, settings)
     if calibration is None and standards:
@@ -55,18 +71,17 @@ def search(
 
 
 def look_again(
-    path: Path,
     library: Library,
     places: Floats,
+    loaded: Loaded,
     calibration: RunCalibration,
     alignment: Alignment,
-    settings: SearchSettings,
 ) -> pl.DataFrame | None:
     """Candidates with their fragments' areas, near the `places` that all runs agree on.
 
     None if the run's windows hold none of the library.
     """
-    run, segments = _load(path, settings)
+    _, run, segments = loaded
     if not segments.assign(library.assays["mz"].to_numpy()):
         return None
     calibration.correct(run)
@@ -75,7 +90,7 @@ def look_again(
     return search_run(run, segments, library, expected, tolerances, 2, with_fragments=True)
 
 
-def _load(path: Path, settings: SearchSettings) -> tuple[SwathRun, Segments]:
+def _load(path: Path, settings: SearchSettings) -> Loaded:
     wanted = pl.col("level").is_between(1 if settings.use_ms1 else 2, 2)
     # The maps leave out spectra without peaks, of which a blank may have many.
     scans: list[int] = []
@@ -102,7 +117,7 @@ def _load(path: Path, settings: SearchSettings) -> tuple[SwathRun, Segments]:
         raise file_error(
             path, "its isolation windows have no width. Convert it again, to mzML with msconvert."
         )
-    return run, segments_of(run)
+    return Loaded(path, run, segments_of(run))
 
 
 def _report_windows(path: Path, run: SwathRun, segments: Segments, library: Library) -> None:
