@@ -1,5 +1,7 @@
 """The two per-run stages of a DIA job: the search, and the second look at what the study found."""
 
+import ctypes
+import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -25,7 +27,7 @@ from peptally.swath.self_calibration import RunCalibration, calibrate_run
 
 _FEWEST_SCANS_PER_WINDOW = 5
 _CANDIDATES = 3
-_LARGEST_READ_AHEAD = 300e6  # bytes of a file
+_LARGEST_READ_AHEAD = 250e6  # bytes of a file
 
 
 class Loaded(NamedTuple):
@@ -44,7 +46,10 @@ def load_runs(paths: Sequence[Path], settings: SearchSettings) -> Iterator[Loade
     """One by one. Small runs are read while the last is searched; large ones would crowd memory."""
     runs = (_load(path, settings) for path in paths)
     are_small = all(path.is_file() and path.stat().st_size < _LARGEST_READ_AHEAD for path in paths)
-    return prefetched(runs) if are_small else runs
+    yield from prefetched(runs) if are_small else runs
+    # glibc keeps what the reading thread freed, where the next steps could not use it.
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def search(
