@@ -37,7 +37,7 @@ pub fn score_fragments(
     let Some(spectra) = at_apex(map, found.rt, width) else {
         return;
     };
-    let (mut seen, mut errors, mut squares) = (0.0, 0.0, 0.0);
+    let (mut seen, mut squares) = (0.0, 0.0);
     (
         found.mass_accuracy,
         found.isotope_after,
@@ -50,11 +50,8 @@ pub fn score_fragments(
         let [before, mono, after] = [-step, 0.0, step]
             .map(|shift| Integral::of(nearby.into_iter(), fragment.mz + shift, half_width));
         if let Some(error) = error(mono, fragment.mz) {
-            (seen, errors, squares) = (
-                seen + weight,
-                errors + weight * error,
-                squares + weight * error * error,
-            );
+            seen += weight;
+            squares += weight * error * error;
             found.mass_accuracy += closeness(error, ppm) / weights.len() as f64;
             // An average peptide's second isotope is about its mass/1800 of the first.
             let expected = mono.intensity * fragment.mz * fragment.charge / 1800.0;
@@ -63,7 +60,6 @@ pub fn score_fragments(
             found.isotope_before += weight * before.intensity / (before.intensity + mono.intensity);
         }
     }
-    found.mass_error = errors / seen;
     found.mass_spread = if seen > 0.0 {
         (squares / seen).sqrt() / ppm
     } else {
@@ -124,6 +120,5 @@ pub fn score_precursor(
         Integral::of(spectra, assay.mz, assay.mz * ppm * 1e-6),
         assay.mz,
     );
-    found.ms1_mass_error = error.unwrap_or(f64::NAN);
     found.ms1_mass_accuracy = error.map_or(0.0, |error| closeness(error, ppm));
 }

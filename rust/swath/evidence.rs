@@ -6,7 +6,7 @@ row! {
     Evidence {
         assay, rt,
         // Measured for the calibration:
-        width, mass_error, ms1_mass_error,
+        width,
         // From the traces:
         matched, lead, shape, shape_weighted, coelution, coelution_weighted, coelution_best,
         coelution_worst, library_cosine, library_distance, library_coeluting, log_area,
