@@ -12,7 +12,6 @@ from peptally.io.certificate import read_certificate
 from peptally.io.channel_table import read_channel_table
 from peptally.io.design import read_design
 from peptally.io.files import run_name
-from peptally.io.results_folder import check_folder
 from peptally.isobaric.detection import SAME_TAG, KitEvidence
 from peptally.isobaric.impurities import correction_matrix
 from peptally.model.design import Design
@@ -26,7 +25,7 @@ from peptally.workflows.isobaric_outputs import isobaric_outputs, unidentified_o
 from peptally.workflows.isobaric_run import RunInput, RunResult, quantify_run
 from peptally.workflows.psm_files import load_psms
 from peptally.workflows.quantifier import check_job, reference_databases
-from peptally.workflows.results import Results, finish_job
+from peptally.workflows.results import Results, checked_folder, finish_job
 from peptally.workflows.runs import run_names
 from peptally.workflows.settings import (
     IsobaricSettings,
@@ -82,9 +81,7 @@ def run_isobaric(
     given = {"run": runs, "ids": ids, "kit": own_kit, "correction": correction, "fasta": fasta}
     given |= {"design": design, "config": config, "normalization": reference_databases(settings)}
     inputs = {role: paths(files) for role, files in given.items()}
-    folder = None if out is None else Path(out)
-    if folder:
-        check_folder(folder)
+    folder = checked_folder(out)
 
     with journal.recording() as said, using_threads(threads):
         with journal.timed("reading PSMs and design"):

@@ -14,7 +14,7 @@ from peptally.io.fasta import read_fasta
 from peptally.io.ions import read_features, read_ions, stored_kind, write_features
 from peptally.io.proteome_discoverer import read_discoverer_export
 from peptally.io.quantity_tables import read_quantity_table
-from peptally.io.results_folder import check_folder, read_record, read_sequences
+from peptally.io.results_folder import read_record, read_sequences
 from peptally.model.design import Design
 from peptally.model.features import Features
 from peptally.model.identifications import DecoyTag
@@ -25,7 +25,7 @@ from peptally.quantify.samples import check_runs, fit_channels
 from peptally.quantify.sequences import with_sequences
 from peptally.workflows.isobaric_outputs import isobaric_outputs
 from peptally.workflows.quantifier import check_job, quantifier_outputs, reference_databases
-from peptally.workflows.results import Outputs, Results, finish_job
+from peptally.workflows.results import Outputs, Results, checked_folder, finish_job
 from peptally.workflows.settings import (
     JobSettings,
     Names,
@@ -82,9 +82,7 @@ def run_quantify(
     given |= {"design": design, "fasta": fasta, "config": config}
     inputs = {role: paths(files) for role, files in given.items()}
     inputs["normalization"] = reference_databases(settings)
-    folder = None if out is None else Path(out)
-    if folder:
-        check_folder(folder)
+    folder = checked_folder(out)
 
     with journal.recording() as said, using_threads(threads):
         plan = read_design(Path(design)) if design else None

@@ -8,10 +8,11 @@ from pathlib import Path
 import polars as pl
 
 from peptally import _core
-from peptally.io.results_folder import describe_input, staged_results
+from peptally.io.results_folder import check_folder, describe_input, staged_results
 from peptally.io.tsv import write_tsv
 from peptally.journal import Journal, timed
 from peptally.model.settings import Settings
+from peptally.workflows.settings import PathName
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +40,14 @@ class Outputs:
     tables: dict[str, pl.DataFrame]  # each becomes `name.tsv`
     writers: dict[str, Callable[[Path], object]] = field(default_factory=dict)  # by file name
     findings: dict[str, object] = field(default_factory=dict)  # for `run.json`
+
+
+def checked_folder(out: PathName | None) -> Path | None:
+    """Where the results go, if anywhere. A folder that cannot take them is refused at once."""
+    if out is None:
+        return None
+    check_folder(Path(out))
+    return Path(out)
 
 
 def finish_job(

@@ -10,10 +10,9 @@ import polars as pl
 
 from peptally import journal
 from peptally.errors import EmptyResultError
+from peptally.inference.fdr import ErrorControl
 from peptally.io.design import read_design
 from peptally.io.files import run_name
-from peptally.io.results_folder import check_folder
-from peptally.model.error_rates import accepted, q_values
 from peptally.model.ions import Ions
 from peptally.model.library import Library
 from peptally.quantify.samples import default_design
@@ -28,7 +27,7 @@ from peptally.swath.consensus import (
 from peptally.swath.ions import swath_ions
 from peptally.swath.self_calibration import RunCalibration, borrowed
 from peptally.workflows.quantifier import check_job, reference_databases
-from peptally.workflows.results import Results, finish_job
+from peptally.workflows.results import Results, checked_folder, finish_job
 from peptally.workflows.runs import run_names
 from peptally.workflows.settings import (
     Names,
@@ -83,9 +82,7 @@ def run_swath(
     given = {"run": runs, "library": library, "irt": irt, "fasta": fasta, "design": design}
     given |= {"config": config, "normalization": reference_databases(settings)}
     inputs = {role: paths(files) for role, files in given.items()}
-    folder = None if out is None else Path(out)
-    if folder:
-        check_folder(folder)
+    folder = checked_folder(out)
 
     with journal.recording() as said, using_threads(threads):
         names = run_names(inputs["run"])
@@ -174,9 +171,10 @@ def _search_all(
 
 
 def _identified(placed: pl.DataFrame, settings: SwathSettings) -> pl.DataFrame:
-    score, decoy = placed["score"].to_numpy(), (placed["assay"] % 2 == 1).to_numpy()
-    q, fdr = q_values(score, decoy, settings.inference.fdr_formula), settings.fdr
-    found = placed.filter(accepted(score, decoy, q, fdr)[0] & ~decoy)
+    decoy, fdr = placed["assay"] % 2 == 1, settings.fdr
+    control = ErrorControl(settings.inference.fdr_formula, has_decoys=True)
+    judged = control.judge(placed.with_columns(decoy=decoy), "precursors", fdr, needed=False)
+    found = judged.filter("accepted", ~decoy)
     if found.is_empty():
         raise EmptyResultError(
             f"No precursor passes an FDR of {fdr:g}: {(~decoy).sum():,} targets and "
