@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from peptally import _core
-from peptally.model.arrays import Floats, Ints, Mask
+from peptally.model.arrays import MAD_TO_SD, Floats, Ints, Mask
 from peptally.model.impurities import Shift
 from peptally.model.kits import KITS, SAME_REPORTER, Kit
 from peptally.model.spectra import Peaks
@@ -112,7 +112,7 @@ def _calibration(shares: Peaks, mz: Floats, offset: float | None) -> tuple[float
             break
         centre = np.quantile(error, 0.5, weights=share, method="inverted_cdf")
         spread = np.quantile(np.abs(error - centre), 0.5, weights=share, method="inverted_cdf")
-        offset, scatter = offset + float(centre), 1.4826 * float(spread)
+        offset, scatter = offset + float(centre), MAD_TO_SD * float(spread)
     return offset, scatter
 
 

@@ -1,4 +1,4 @@
-"""Short names for the array types in signatures."""
+"""Short names for the array types in signatures, and a constant of robust statistics."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,3 +7,5 @@ Floats = NDArray[np.float64]
 Floats32 = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+
+MAD_TO_SD = 1.4826  # from the median absolute deviation, for a normal distribution

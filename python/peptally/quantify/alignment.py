@@ -11,9 +11,8 @@ from statistics import NormalDist
 import numpy as np
 
 from peptally import journal
-from peptally.model.arrays import Floats
+from peptally.model.arrays import MAD_TO_SD, Floats
 
-_MAD_TO_SD = 1.4826
 _OUTLYING = 3  # standard deviations
 # The peak at the median gives way only to one that is so much higher.
 _CLEARLY_HIGHER = 1.5
@@ -130,7 +129,7 @@ def _densest_part(ratios: Floats) -> tuple[float, float]:
 def _narrower_side(ratios: Floats, peak: float) -> float:
     """The standard deviation on the side of the peak that changed proteins widen less."""
     sides = peak - ratios[ratios < peak], ratios[ratios > peak] - peak
-    spreads = [_MAD_TO_SD * float(np.median(side)) for side in sides if len(side) >= 20]
+    spreads = [MAD_TO_SD * float(np.median(side)) for side in sides if len(side) >= 20]
     return max(min(spreads, default=np.inf), 1e-9)
 
 

@@ -4,8 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtr, stdtr
 
-from peptally.model.arrays import Floats
-from peptally.quantify.ratios import MAD_TO_SD
+from peptally.model.arrays import MAD_TO_SD, Floats
 from peptally.quantify.replicates import BATCH_CELLS
 
 WINDOW = 500

@@ -8,11 +8,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import polars as pl
 
-from peptally.model.arrays import Floats, Ints
+from peptally.model.arrays import MAD_TO_SD, Floats, Ints
 from peptally.model.features import Members
 from peptally.quantify.replicates import BATCH_CELLS, median_of_replicates, medians_of, row_medians
 
-MAD_TO_SD = 1.4826
 ROUNDING = 1e-12  # a log2 ratio must pass a limit by more than this
 
 Nest = tuple[pl.DataFrame, pl.DataFrame]

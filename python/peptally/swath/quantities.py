@@ -2,6 +2,8 @@
 
 import polars as pl
 
+from peptally.model.arrays import MAD_TO_SD
+
 _FEWEST_FRAGMENTS = 3
 _COELUTION_MARGIN = 0.25
 _ROUNDS = 4
@@ -68,7 +70,7 @@ def _capped(fragments: pl.DataFrame) -> pl.DataFrame:
             .with_columns(deviation=pl.col("area").sqrt() - root)
         )
         usual = pl.col("deviation").filter("trusted").abs().median()
-        spread = 1.4826 * (fragments.select(usual).item() or float("inf"))
+        spread = MAD_TO_SD * (fragments.select(usual).item() or float("inf"))
         fragments = fragments.with_columns(
             pl.col("deviation") / spread,
             capped=pl.min_horizontal("area", (_RELATIVE_SLACK * root + _CAP * spread) ** 2),

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from peptally.model.arrays import Floats
+from peptally.model.arrays import MAD_TO_SD, Floats
 from peptally.swath.lowess import lowess
 
 _MOST_POINTS = 2500
@@ -58,4 +58,4 @@ def fit_times(x: Floats, y: Floats) -> TimeFit:
 
 def robust_spread(residuals: Floats) -> float:
     """1.4826 · median |r|, the standard deviation of the bulk."""
-    return 1.4826 * float(np.median(np.abs(residuals)))
+    return MAD_TO_SD * float(np.median(np.abs(residuals)))
