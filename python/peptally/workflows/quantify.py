@@ -1,7 +1,6 @@
 """The quantifier on its own: for an earlier results folder, or another program's table."""
 
 from contextlib import nullcontext
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,30 +9,25 @@ import polars as pl
 from peptally import journal
 from peptally.errors import SettingsError, file_error
 from peptally.io.design import read_design
-from peptally.io.discoverer.reader import read_discoverer_export
 from peptally.io.fasta import read_fasta
 from peptally.io.ions import (
     read_features,
     read_ions,
     read_precursor_ions,
     stored_kind,
-    write_features,
 )
-from peptally.io.quantity_tables import read_quantity_table
 from peptally.io.results_folder import check_stored_tables, holding, read_record, read_sequences
 from peptally.io.tsv import read_tsv
 from peptally.model.design import Design
-from peptally.model.features import Features
 from peptally.model.identifications import DecoyTag
-from peptally.model.kits import Kit, plain_label
-from peptally.quantify.columns import apply_design, design_of_columns
+from peptally.model.kits import Kit
 from peptally.quantify.presets import QuantifierSettings
 from peptally.quantify.samples import check_runs, fit_channels, without_named_blanks
-from peptally.quantify.sequences import with_sequences
 from peptally.report.methods import FIXED_SCORE
 from peptally.workflows.isobaric_outputs import isobaric_outputs
 from peptally.workflows.multiplex_outputs import labelled_design, multiplex_outputs
-from peptally.workflows.quantifier import check_job, quantifier_outputs, reference_databases
+from peptally.workflows.quantifier import check_job, reference_databases
+from peptally.workflows.quantify_table import table_features, table_outputs
 from peptally.workflows.results import Outputs, Results, finish_job
 from peptally.workflows.runs import warn_of_failures
 from peptally.workflows.settings import (
@@ -109,8 +103,8 @@ def run_quantify(
         database = read_fasta(Path(fasta)) if fasta else None
         if record is None:
             with journal.timed("reading the table"):
-                features, plan = _read_table(source, plan, paths(proteins), settings)
-            outputs = _table_outputs(features, plan, database, settings)
+                features, plan = table_features(source, plan, paths(proteins), settings)
+            outputs = table_outputs(features, plan, database, settings)
         elif proteins:
             raise SettingsError(
                 "--proteins goes with a table of Proteome Discoverer, not a folder."
@@ -149,31 +143,6 @@ def _earlier_settings(
     return {name: stored[name] for name in kept}
 
 
-def _read_table(
-    path: Path, design: Design | None, proteins: list[Path], settings: QuantifySettings
-) -> tuple[Features, Design]:
-    if settings.inference != JobSettings().inference:
-        journal.warn("The settings under 'inference' have no effect: a table keeps its own groups.")
-    if proteins:
-        table = read_discoverer_export(path, proteins[0], settings.fdr)
-    else:
-        table = read_quantity_table(path, design, settings.fdr, settings.keep_contaminants)
-    return table.features, design or table.design or design_of_columns(table.features)
-
-
-def _table_outputs(
-    features: Features, design: Design, database: pl.DataFrame | None, settings: JobSettings
-) -> Outputs:
-    if database is not None:
-        features = with_sequences(features, database)
-    channels = features.columns["channel"].drop_nulls()
-    isobaric = len(channels) > 0 and all(map(plain_label, channels))
-    by_sample = replace(apply_design(features, design), isobaric=isobaric)
-    outputs = quantifier_outputs(by_sample, design, settings)
-    outputs.writers["ions.parquet"] = lambda path: write_features(path, features)
-    return outputs
-
-
 def _folder_outputs(
     folder: Path,
     record: dict[str, Any],
@@ -195,7 +164,7 @@ def _folder_outputs(
                 f"{folder} holds a table that was already filtered at an FDR of "
                 f"{record['settings']['fdr']:g}. For another, start from the table."
             )
-        return _table_outputs(read_features(stored), design or earlier, database, settings)
+        return table_outputs(read_features(stored), design or earlier, database, settings)
 
     if database is not None:
         kinds = {"dia_search": "swath", "labels": "multiplex", "kit": "isobaric"}

@@ -1,0 +1,44 @@
+"""Another program's table of quantities, from its file to all that a results folder holds."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+
+from peptally import journal
+from peptally.io.discoverer.reader import read_discoverer_export
+from peptally.io.ions import write_features
+from peptally.io.quantity_tables import read_quantity_table
+from peptally.model.design import Design
+from peptally.model.features import Features
+from peptally.model.kits import plain_label
+from peptally.quantify.columns import apply_design, design_of_columns
+from peptally.quantify.sequences import with_sequences
+from peptally.workflows.quantifier import quantifier_outputs
+from peptally.workflows.results import Outputs
+from peptally.workflows.settings import JobSettings, QuantifySettings
+
+
+def table_features(
+    path: Path, design: Design | None, proteins: list[Path], settings: QuantifySettings
+) -> tuple[Features, Design]:
+    if settings.inference != JobSettings().inference:
+        journal.warn("The settings under 'inference' have no effect: a table keeps its own groups.")
+    if proteins:
+        table = read_discoverer_export(path, proteins[0], settings.fdr)
+    else:
+        table = read_quantity_table(path, design, settings.fdr, settings.keep_contaminants)
+    return table.features, design or table.design or design_of_columns(table.features)
+
+
+def table_outputs(
+    features: Features, design: Design, database: pl.DataFrame | None, settings: JobSettings
+) -> Outputs:
+    if database is not None:
+        features = with_sequences(features, database)
+    channels = features.columns["channel"].drop_nulls()
+    isobaric = len(channels) > 0 and all(map(plain_label, channels))
+    by_sample = replace(apply_design(features, design), isobaric=isobaric)
+    outputs = quantifier_outputs(by_sample, design, settings)
+    outputs.writers["ions.parquet"] = lambda path: write_features(path, features)
+    return outputs
