@@ -19,6 +19,7 @@ from peptally.model.arrays import Floats
 from peptally.model.features import GROUP_SCHEMA, Features
 from peptally.model.identifications import Score
 from peptally.model.ions import MEASUREMENT_SCHEMA, MISSING_REASONS, Ions, PrecursorIons
+from peptally.model.schemas import conformed
 
 _SLICE_CELLS = 200_000
 _SCORE, _FEATURES = "peptally.score", "peptally.features"
@@ -124,7 +125,7 @@ def read_features(path: Path) -> Features:
         has_weight = "weight" in table.collect_schema()
         return Features(
             _each_once(rows, columns.height),
-            pl.DataFrame(facts["groups"], schema_overrides=GROUP_SCHEMA),
+            conformed(pl.DataFrame(facts["groups"], schema_overrides=GROUP_SCHEMA), GROUP_SCHEMA),
             columns,
             _matrix(table, "abundance", columns.height),
             _matrix(table, "weight", columns.height) if has_weight else None,

@@ -33,6 +33,8 @@ GROUP_SCHEMA = pl.Schema(
         "length": pl.UInt32(),
         "sequence": pl.String(),
         "description": pl.String(),
+        "gene": pl.String(),  # as a table gives it; else it is taken from the description
+        "contaminant": pl.Boolean(),  # a table's verdict; else it is told from the accessions
     }
 )
 

@@ -76,7 +76,9 @@ def protein_rows(table: Table, problems: list[str]) -> pl.DataFrame:
         "sequence": table.text("Sequence").str.replace_all(r"\s", ""),
         "description": table.text("Description"),
     }
-    return pl.DataFrame(facts).cast(GROUP_SCHEMA, strict=False)
+    return pl.DataFrame(facts | {"gene": None, "contaminant": None}).cast(
+        GROUP_SCHEMA, strict=False
+    )
 
 
 def are_masters(table: Table) -> pl.Series:

@@ -174,6 +174,6 @@ def _groups(entries: pl.DataFrame) -> pl.DataFrame:
             description=pl.col("description").min(),
         )
     )
-    return groups.with_columns(coverage=None, length=None, sequence=None).select(
-        pl.col(name).cast(dtype, strict=False) for name, dtype in GROUP_SCHEMA.items()
-    )
+    return groups.with_columns(
+        coverage=None, length=None, sequence=None, gene=None, contaminant=None
+    ).select(pl.col(name).cast(dtype, strict=False) for name, dtype in GROUP_SCHEMA.items())
