@@ -150,11 +150,6 @@ def _folder_outputs(
     database: pl.DataFrame | None,
     settings: QuantifySettings,
 ) -> Outputs:
-    if settings.keep_contaminants != record["settings"].get("keep_contaminants", False):
-        raise SettingsError(
-            f"keep_contaminants applies when a table is read, and {folder} is a results folder. "
-            "To change it, start from the table."
-        )
     if "design" not in record:
         raise file_error(folder, "its spectra were not identified. Run them again with --ids.")
     stored, earlier = folder / "ions.parquet", Design.from_record(record["design"])
@@ -163,6 +158,11 @@ def _folder_outputs(
             raise SettingsError(
                 f"{folder} holds a table that was already filtered at an FDR of "
                 f"{record['settings']['fdr']:g}. For another, start from the table."
+            )
+        if settings.keep_contaminants and _lost_its_contaminants(record):
+            raise SettingsError(
+                f"{folder} holds a table whose contaminants were dropped as it was read. For "
+                "keep_contaminants, start from the table."
             )
         return table_outputs(read_features(stored), design or earlier, database, settings)
 
@@ -199,6 +199,11 @@ def _folder_outputs(
     if (matrix := folder / "correction_matrix.tsv").exists():
         outputs.tables[matrix.stem] = read_tsv(matrix, ["observed"], 1)
     return outputs
+
+
+def _lost_its_contaminants(record: dict[str, Any]) -> bool:
+    """Format 1 stored a table's contaminants only if they were quantified."""
+    return record["format_version"] == 1 and not record["settings"].get("keep_contaminants")
 
 
 def _swath_folder_outputs(

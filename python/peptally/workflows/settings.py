@@ -59,15 +59,16 @@ class JobSettings(QuantifierSettings):
     fdr: float = Field(0.01, gt=0, le=1)
     """The false discovery rate at which PSMs, peptides and protein groups are each filtered."""
 
+    keep_contaminants: bool = False
+    """Quantify contaminants like any other protein, as for spiked albumin. Otherwise they count in
+    the FDR, but stay out of normalisation, tables and tests."""
+
     inference: InferenceSettings = Field(default_factory=InferenceSettings)
     exports: ExportSettings = Field(default_factory=ExportSettings)
 
 
 class QuantifySettings(JobSettings):
     """Everything that shapes the result of `peptally quantify`."""
-
-    keep_contaminants: bool = False
-    """Keep the rows that another program's table marks as contaminants, such as spiked albumin."""
 
 
 class SpectraSettings(JobSettings):
