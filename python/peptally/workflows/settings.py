@@ -12,6 +12,7 @@ from peptally.errors import SettingsError, did_you_mean, file_error
 from peptally.inference.settings import DecoySettings, InferenceSettings
 from peptally.io.library_settings import LibrarySettings
 from peptally.io.limits import MAX_SHORT_FILE_BYTES
+from peptally.io.quantity_tables.settings import TableSettings
 from peptally.io.text import read_text
 from peptally.isobaric.settings import CorrectionSettings, DetectionSettings, ExtractionSettings
 from peptally.matching.settings import MatchingSettings
@@ -69,6 +70,8 @@ class JobSettings(QuantifierSettings):
 
 class QuantifySettings(JobSettings):
     """Everything that shapes the result of `peptally quantify`."""
+
+    table: TableSettings = Field(default_factory=TableSettings)
 
 
 class SpectraSettings(JobSettings):
