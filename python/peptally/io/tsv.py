@@ -8,13 +8,30 @@ import polars as pl
 from peptally.errors import file_error
 from peptally.io.files import open_input, read_head
 
-_FORMULA = r"^\s*(?:[=@]|[+-].*[(|!])"
+_COMMAND = r"(?s)^\s*(?:[=@]|[+-].*[(|!])"
+# A sign before a name, as in `+Dox`, makes a formula too. `-/-` has no operand, and stays text.
+_SIGNED = r"""^\s*[+-][\s+-]*[\w"'$#@.\[{\\]"""
+# Neither is a number one, nor an amount with its unit, as in `-80C`.
+_AMOUNT = r"^\s*[+-]\d*[.,]?\d+(?:(?:[eE][+-]?\d+)?%?\s*$|\s*[\p{L}°--[eE]])"
 _DAMAGED = "it is damaged, or was edited. Run the job again."
 
 
 def as_text(column: pl.Expr) -> pl.Expr:
     """The text, with a leading apostrophe where a spreadsheet would run it as a formula."""
-    return pl.when(column.str.contains(f"(?s){_FORMULA}")).then("'" + column).otherwise(column)
+    return pl.when(_is_formula(column)).then("'" + column).otherwise(column)
+
+
+def unmarked(text: pl.Series) -> pl.Series:
+    """Without the apostrophes of `as_text`."""
+    if not text.str.starts_with("'").any():
+        return text
+    bare = pl.lit(text).str.strip_prefix("'")
+    return pl.select(pl.when(_is_formula(bare)).then(bare).otherwise(text)).to_series()
+
+
+def _is_formula(column: pl.Expr) -> pl.Expr:
+    holds = column.str.contains
+    return holds(_COMMAND) | (holds(_SIGNED) & ~holds(_AMOUNT))
 
 
 def write_tsv(path: Path, table: pl.DataFrame) -> None:
@@ -45,7 +62,7 @@ def count_rows(path: Path, by: str, distinct: list[str]) -> tuple[dict[str, int]
         counts, found = pl.collect_all(queries, engine="streaming")
     except pl.exceptions.PolarsError:
         raise file_error(path, _DAMAGED) from None
-    return dict(zip(_unmarked(counts[by]), counts["len"], strict=True)), found.height
+    return dict(zip(unmarked(counts[by]), counts["len"], strict=True)), found.height
 
 
 def read_tsv(path: Path, texts: Collection[str], labels: int | None = None) -> pl.DataFrame:
@@ -66,11 +83,6 @@ def read_tsv(path: Path, texts: Collection[str], labels: int | None = None) -> p
     except pl.exceptions.PolarsError:
         raise file_error(path, _DAMAGED) from None
 
-    table = pl.DataFrame([_unmarked(c) if c.dtype == pl.String else c for c in table])
-    table.columns = _unmarked(pl.Series(names)).to_list()
+    table = pl.DataFrame([unmarked(c) if c.dtype == pl.String else c for c in table])
+    table.columns = unmarked(pl.Series(names)).to_list()
     return table
-
-
-def _unmarked(text: pl.Series) -> pl.Series:
-    bare = text.str.strip_prefix("'")
-    return bare.zip_with(bare.str.contains(f"(?s){_FORMULA}").fill_null(False), text)
