@@ -26,7 +26,8 @@ def unmarked(text: pl.Series) -> pl.Series:
     if not text.str.starts_with("'").any():
         return text
     bare = pl.lit(text).str.strip_prefix("'")
-    return pl.select(pl.when(_is_formula(bare)).then(bare).otherwise(text)).to_series()
+    plain = pl.when(_is_formula(bare)).then(bare).otherwise(text)
+    return pl.select(plain).to_series().alias(text.name)
 
 
 def _is_formula(column: pl.Expr) -> pl.Expr:
