@@ -27,6 +27,8 @@ PADDING = " \t\r\n\u200b\ufeff"
 HEADER_WITHIN = 200  # lines
 # A cell such as `#3` or `#N/A` is a value. Anything else that starts with `#` opens a comment.
 HASH_VALUE = "|".join([r"#[0-9]+", *map(re.escape, SPREADSHEET_ERRORS)])
+# In a row of three cells or more, this may as well be a name. PEAKS marks its decoys `#DECOY#`.
+HASH_NAME = r"#\w[^#]*"
 
 _LAST_ROWS = 200
 _TYPED_BY_HAND = 1 << 16  # bytes; a longer table comes from a program, which ends its last line
@@ -50,6 +52,10 @@ class Reading(NamedTuple):
     delimiter: str | None  # None in a workbook
     rows: list[Row]
     sheet: str = ""
+
+
+def delimiter_name(delimiter: str) -> str:
+    return DELIMITERS.get(delimiter, "spaces")
 
 
 def load(path: Path, most: int | None = None) -> Content:
@@ -138,8 +144,11 @@ def sheet_rows(sheet: pl.DataFrame) -> list[Row]:
     ]
 
 
-def check_ending(path: Path, body: bytes, delimiter: str, width: int) -> None:
-    """Look for signs that the rows below a header of `width` cells are cut off."""
+def check_ending(path: Path, body: bytes, delimiter: str, width: int, typed: bool = False) -> None:
+    """Look for signs that the rows below a header of `width` cells are cut off.
+
+    A `typed` row need not reach further than the last filled cell of another.
+    """
     if body.endswith(b"\n"):
         return
     *above, last = body[-MAX_LINE_BYTES:].decode(errors="replace").rsplit("\n", _LAST_ROWS)
@@ -149,7 +158,10 @@ def check_ending(path: Path, body: bytes, delimiter: str, width: int) -> None:
         return
     # Where cells span lines, a line is no row.
     if not any(line.count('"') % 2 for line in above):
-        widths = [len(other.cells) for other in others if any(other.cells) and not other.is_comment]
+        rows = [other.cells for other in others if any(other.cells) and not other.is_comment]
+        widths = [
+            max(at for at, cell in enumerate(cells, 1) if cell or not typed) for cells in rows
+        ]
         refuse_short_ending(path, len(row.cells), [width, *widths])
     warn_of_open_ending(path, body)
 

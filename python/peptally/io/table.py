@@ -4,39 +4,29 @@ Every cell is read as text. What is a number, and what is missing, is decided pe
 """
 
 import re
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
 
 import polars as pl
 
 from peptally import journal
 from peptally.errors import InputError, did_you_mean, file_error, listed
-from peptally.io.cells import (
-    DELIMITERS,
-    HEADER_WITHIN,
-    SPREADSHEET_ERRORS,
-    Content,
-    Row,
-    load,
-    readings,
-)
+from peptally.io.cells import SPREADSHEET_ERRORS, Content, Row, delimiter_name, load
 from peptally.io.files import read_head
 from peptally.io.numbers import LIKE_A_DATE, Mark, decimal_marks, is_missing, parse_numbers
 from peptally.io.table_body import LINE, count_lines, data_rows, rows_body, sheet_body, text_body
+from peptally.io.table_header import Header, column_names, find_header, known_names
+from peptally.io.table_header import Synonyms as Synonyms
+from peptally.io.table_header import folded as folded
 from peptally.io.text import can_be_cut, text_pieces
 from peptally.io.workbook import is_workbook
-
-Synonyms = Mapping[str, Sequence[str]]
 
 _SAMPLED_ROWS = 1000
 _CELLS_NAMED = 5
 _PIECE_BYTES = 1 << 23
-_NOT_A_LETTER = re.compile(r"[\W_]")
 _COMMA_NUMBER = r"^[+−-]?[0-9.\s'’]*(?:,|\.[0-9]{3}\.)[0-9eE.+-]*$"
 _SAYS_PERCENT = re.compile(r"(?i)%|percent")
 
@@ -50,6 +40,8 @@ class Table:
     header_line: int
     delimiter: str | None  # None in a workbook
     unknown: tuple[str, ...]  # the columns that the caller did not ask for
+    # How many columns share a header. They are called `NA (1)`, `NA (2)` and so on.
+    repeated: Mapping[str, int] = field(default_factory=dict)
 
     def __contains__(self, column: str) -> bool:
         return column in self.cells.columns
@@ -62,10 +54,21 @@ class Table:
             if column not in self
         ]
         if problems:
-            split = f", split at {DELIMITERS[self.delimiter]}," if self.delimiter else ""
+            split = f", split at {delimiter_name(self.delimiter)}," if self.delimiter else ""
             found = listed([header[:60] for header in self.headers], 40)
             problems[-1] += f" The header in line {self.header_line}{split} holds {found}."
         return problems
+
+    def refuse_repeated(self, used: Iterable[str]) -> None:
+        """A header may stand twice unless its column is used."""
+        wanted = set(map(folded, used))
+        if problems := [
+            f"line {self.header_line}: {times} columns are called '{name}'. Rename or remove all "
+            "but one."
+            for name, times in self.repeated.items()
+            if folded(name) in wanted
+        ]:
+            raise file_error(self.path, problems)
 
     def names(self, column: str) -> pl.Series:
         """A column of names, in which `NA` is a name. All null if the column is absent."""
@@ -128,44 +131,43 @@ class Table:
         return decimal_marks(self._sample)
 
 
-class _Header(NamedTuple):
-    row: Row
-    known: int  # how many of its cells are columns that the caller knows
-    delimiter: str | None
-    sheet: str
-
-
-def read_table(path: Path, columns: Synonyms, content: Content | None = None) -> Table:
+def read_table(
+    path: Path, columns: Synonyms, content: Content | None = None, typed: bool = False
+) -> Table:
     """Read the table below the line that holds most of `columns`.
 
     `columns` maps our name for a column to its other names, in order of preference. Letter case,
     spaces and punctuation do not count. Further columns keep their names. `content` spares
-    loading the file again.
+    loading the file again. In a `typed` table a row may end before the further columns, and rows
+    such as `#Ma2` are kept for the caller to judge.
     """
     content = content or load(path)
-    header = _header(path, content, columns)
-    if isinstance(content, bytes):
-        body = text_body(path, _below(content, header.row), header.delimiter or "", header.row)
-    else:
-        body = sheet_body(content[header.sheet], header.row)
-    body = data_rows(path, body, header.row.cells)
-    if body.is_empty():
-        raise _no_rows(path, header.row)
-    return _table(path, header.row, header.delimiter, body, columns)
+    header = find_header(path, content, columns)
+    known = known_names(columns)
+    places = [at for at, cell in enumerate(header.row.cells, 1) if folded(cell) in known]
+    needed = max(places, default=None) if typed else None
+    return _whole_table(path, content, header, columns, needed, typed)
 
 
-def read_table_pieces(path: Path, columns: Synonyms) -> Iterator[Table]:
-    """The rows of `read_table`, some at a time, for tables too large to hold as text."""
+def read_table_pieces(path: Path, columns: Synonyms, hashes: bool = False) -> Iterator[Table]:
+    """The rows of `read_table`, some at a time, for tables too large to hold as text.
+
+    Programs write no comments among their rows, so with `hashes` one such as `#Ma2` is data.
+    """
     head = read_head(path)
     if is_workbook(head) or not can_be_cut(head):
-        yield read_table(path, columns)
+        content = load(path)
+        yield _whole_table(
+            path, content, find_header(path, content, columns), columns, None, hashes
+        )
         return
     pieces = text_pieces(path, _PIECE_BYTES)
     first = next(pieces) or b"\n"
-    header, _, delimiter, _ = _header(path, first, columns)
+    header, _, delimiter, _ = find_header(path, first, columns)
     above, any_rows = header, False
     for text in chain([_below(first, header)], pieces):
-        body = data_rows(path, text_body(path, text, delimiter or "", above), header.cells)
+        body = text_body(path, text, delimiter or "", above, hashes=hashes)
+        body = data_rows(path, body, header.cells, hashes)
         above = above._replace(line=above.line + count_lines(text))
         if body.height:
             any_rows = True
@@ -177,11 +179,30 @@ def read_table_pieces(path: Path, columns: Synonyms) -> Iterator[Table]:
 def table_of_rows(
     path: Path, rows: list[Row], delimiter: str | None, columns: Synonyms, repeats: bool
 ) -> Table:
-    """The table that `rows[0]` heads. With `repeats`, later namesakes get a number appended."""
+    """The table that `rows[0]` heads. With `repeats`, known columns may have namesakes too."""
     header, *body = rows
     if not body:
         raise _no_rows(path, header)
     return _table(path, header, delimiter, rows_body(body, len(header.cells)), columns, repeats)
+
+
+def _whole_table(
+    path: Path,
+    content: Content,
+    header: Header,
+    columns: Synonyms,
+    needed: int | None,
+    hashes: bool,
+) -> Table:
+    if isinstance(content, bytes):
+        text = _below(content, header.row)
+        body = text_body(path, text, header.delimiter or "", header.row, needed, hashes)
+    else:
+        body = sheet_body(content[header.sheet], header.row)
+    body = data_rows(path, body, header.row.cells, hashes)
+    if body.is_empty():
+        raise _no_rows(path, header.row)
+    return _table(path, header.row, header.delimiter, body, columns)
 
 
 def warn_of_dates(path: Path, proteins: pl.Series) -> None:
@@ -204,8 +225,11 @@ def _table(
     columns: Synonyms,
     repeats: bool = False,
 ) -> Table:
-    names = _column_names(path, header, body, columns, repeats)
-    return Table(
+    names, repeated = column_names(header, body, columns)
+    if repeats:
+        firsts = {f"{name} (1)": name for name in repeated}
+        names = {index: firsts.get(name, name) for index, name in names.items()}
+    table = Table(
         path,
         pl.DataFrame([body.to_series(index).alias(name) for index, name in names.items()]),
         body[LINE].alias("line"),
@@ -213,74 +237,15 @@ def _table(
         header.line,
         delimiter,
         tuple(name for name in names.values() if name not in columns),
+        repeated,
     )
-
-
-@lru_cache(maxsize=1 << 12)
-def folded(header: str) -> str:
-    """A header as it is compared: letter case, spaces and punctuation do not count."""
-    return _NOT_A_LETTER.sub("", header.casefold())
-
-
-def _header(path: Path, content: Content, columns: Synonyms) -> _Header:
-    known = {folded(name): ours for ours, others in columns.items() for name in (ours, *others)}
-    headers = [
-        _Header(row, len({known.get(folded(cell)) for cell in row.cells} - {None}), mark, sheet)
-        for mark, rows, sheet in readings(path, content)
-        for row in rows
-        if len(row.cells) > 1 or mark in ("\t", None)
-    ]
-    if isinstance(content, bytes):
-        headers.sort(key=lambda header: header.row.line)
-
-    def merit(header: _Header) -> tuple[bool, bool, int, int]:
-        # A comment serves only if no other line will do. With nothing known, the widest line does.
-        width = 0 if header.known > 1 else sum(map(bool, header.row.cells))
-        return header.known > 1, not header.row.is_comment, header.known, width
-
-    best = max(headers, key=merit)
-    if not any(best.row.cells):
-        raise file_error(path, f"there is no header within the first {HEADER_WITHIN} lines.")
-    if rivals := {header.sheet: None for header in headers if header.known > 1}.keys() - {
-        best.sheet
-    }:
-        journal.warn(
-            f"{path}: the sheet '{best.sheet}' is read, and not {listed(sorted(rivals))}. "
-            "If another is meant, save it as a file of its own."
-        )
-    return best
+    if repeated and not repeats:
+        table.refuse_repeated(repeated.keys() & columns.keys())
+    return table
 
 
 def _below(text: bytes, header: Row) -> bytes:
     return b"".join(text.split(b"\n", header.line)[header.line :])
-
-
-def _column_names(
-    path: Path, header: Row, body: pl.DataFrame, columns: Synonyms, repeats: bool
-) -> dict[int, str]:
-    """The name of each column, by position. Columns with neither header nor cells are left out."""
-    names = {
-        index: cell or f"column {index + 1}"
-        for index, cell in enumerate(header.cells)
-        if cell or body[:, index].count()
-    }
-    written = set(map(folded, names.values()))
-    ours = {
-        next((one for one in map(folded, (name, *others)) if one in written), None): name
-        for name, others in columns.items()
-    }
-    seen: Counter[str] = Counter()
-    for index, name in names.items():
-        name = ours.get(folded(name), name)
-        seen[name] += 1
-        names[index] = f"{name} {seen[name]}" if repeats and seen[name] > 1 else name
-    if problems := [
-        f"line {header.line}: {times} columns are called '{name}'. Rename or remove all but one."
-        for name, times in Counter(names.values()).items()
-        if times > 1
-    ]:
-        raise file_error(path, problems)
-    return names
 
 
 def one_slip_apart(first: str, second: str) -> bool:

@@ -8,12 +8,22 @@ import polars as pl
 
 from peptally import journal
 from peptally.errors import file_error
-from peptally.io.cells import DELIMITERS, HASH_VALUE, PADDING, Row, check_ending, split_records
+from peptally.io.cells import (
+    HASH_NAME,
+    HASH_VALUE,
+    PADDING,
+    Row,
+    check_ending,
+    delimiter_name,
+    split_line,
+    split_records,
+)
 from peptally.io.limits import MAX_ABSENT_CELLS
 from peptally.io.numbers import LIKE_A_NUMBER, is_missing
 
 LINE = "\0line"  # no header can hold a NUL
 
+_LIKE_A_ROW = 3  # filled cells
 _MARGIN = 4  # columns, within which a row starts
 _SUMS = ("total", "totals", "grand total", "subtotal", "sum", "summe", "gesamt", "somme")
 _SUMMARIES = [
@@ -30,19 +40,22 @@ def count_lines(text: bytes) -> int:
     return int(feeds) + (not text.endswith(b"\n") and bool(text))
 
 
-def text_body(path: Path, body: bytes, delimiter: str, above: Row) -> pl.DataFrame:
-    """The cells without padding, and each row's line. `above` is the header, at the line before."""
+def text_body(
+    path: Path,
+    body: bytes,
+    delimiter: str,
+    above: Row,
+    needed: int | None = None,
+    hashes: bool = False,
+) -> pl.DataFrame:
+    """The cells without padding, and each row's line. `above` is the header, at the line before.
+
+    `needed` is given for a typed table: the cells after so many may be left out.
+    """
     width = len(above.cells)
-    check_ending(path, body, delimiter, width)
+    check_ending(path, body, delimiter, needed or width, typed=bool(needed))
     if b"#" in body:
-        # Quotes and surplus delimiters in a comment must not reach the parser.
-        comment = rf'(?m)^ *(?!(?:{HASH_VALUE}) *(?:{delimiter}|$))(#[^"\n{delimiter}]*)(.*)'
-
-        def defused(match: re.Match[bytes]) -> bytes:
-            like_a_row = match[2].count(delimiter.encode()) == width - 1
-            return match[0].replace(b'"', b"") if like_a_row else b""
-
-        body = re.sub(comment.encode(), defused, body)
+        body = _with_harmless_comments(body, delimiter, width, hashes)
     lines = count_lines(body)
     # A cell takes a byte at least, so a wide header above short rows shows without parsing.
     if lines * width - len(body) > MAX_ABSENT_CELLS:
@@ -53,12 +66,26 @@ def text_body(path: Path, body: bytes, delimiter: str, above: Row) -> pl.DataFra
         )
     regular = _regular_body(body, delimiter, above, lines)
     if regular is None:
-        return _irregular_body(path, body, delimiter, above)
+        return _irregular_body(path, body, delimiter, above, needed)
     if regular[str(width - 1)].has_nulls():
-        _warn_of_short_rows(
-            path, regular.filter(_lacks_cells(body, delimiter, width, lines)), lines
-        )
+        short = _lacks_cells(body, delimiter, needed or width, lines, width)
+        _check_short_rows(path, regular, short, needed)
     return _unpadded(regular) if _may_be_padded(body, delimiter) else regular
+
+
+def _with_harmless_comments(body: bytes, delimiter: str, width: int, hashes: bool) -> bytes:
+    """Quotes and surplus delimiters in a comment must not reach the parser."""
+    comment = rf'(?m)^ *(?!(?:{HASH_VALUE}) *(?:{delimiter}|$))(#[^"\n{delimiter}]*)(.*)'
+
+    def defused(match: re.Match[bytes]) -> bytes:
+        if hashes and not match[0].count(b'"') % 2:
+            cells = split_line(match[0].decode(), delimiter)
+            if min(width, _LIKE_A_ROW) <= len(cells) <= width and re.fullmatch(HASH_NAME, cells[0]):
+                return match[0]
+        like_a_row = match[2].count(delimiter.encode()) == width - 1
+        return match[0].replace(b'"', b"") if like_a_row else b""
+
+    return re.sub(comment.encode(), defused, body)
 
 
 def sheet_body(sheet: pl.DataFrame, header: Row) -> pl.DataFrame:
@@ -72,29 +99,38 @@ def rows_body(rows: list[Row], width: int) -> pl.DataFrame:
     return _unpadded(pl.DataFrame(padded, {**_schema(width), LINE: pl.UInt32}, orient="row"))
 
 
-def _lacks_cells(body: bytes, delimiter: str, width: int, lines: int) -> pl.Series:
+def _lacks_cells(body: bytes, delimiter: str, needed: int, lines: int, width: int) -> pl.Series:
     letters = np.frombuffer(body, np.uint8)
     is_delimiter = letters == ord(delimiter)
     if np.count_nonzero(is_delimiter) == lines * (width - 1):
         return pl.repeat(False, lines, eager=True)
     ends = np.append(np.flatnonzero(letters == ord("\n")), len(body))[:lines]
     return pl.Series(
-        np.diff(np.searchsorted(np.flatnonzero(is_delimiter), ends), prepend=0) < width - 1
+        np.diff(np.searchsorted(np.flatnonzero(is_delimiter), ends), prepend=0) < needed - 1
     )
 
 
-def _warn_of_short_rows(path: Path, short: pl.DataFrame, rows: int) -> None:
-    """Where few rows are short, a cell may have been lost in their midst, shifting the rest."""
-    if short.is_empty():
+def _check_short_rows(path: Path, body: pl.DataFrame, short: pl.Series, needed: int | None) -> None:
+    """Where few rows are short, a cell may have been lost in their midst, shifting the rest.
+
+    An editor that trims the ends of lines is no explanation if other rows end in an empty cell.
+    """
+    if not short.any():
         return
-    short = _unpadded(short).filter(
-        pl.any_horizontal(pl.exclude(LINE).is_not_null()), ~_is_comment()
-    )
-    if 0 < short.height < rows / 4:
-        journal.warn(
-            f"{path}: {short.height:,} row(s) have fewer cells than the header, the first in line "
-            f"{short[LINE][0]}. Their last cells count as empty: check that none has slipped."
+    rows = _unpadded(body).with_columns(short=short)
+    rows = rows.filter(pl.any_horizontal(pl.exclude(LINE, "short").is_not_null()), ~_is_comment())
+    lines = rows.filter("short")[LINE]
+    if not 0 < len(lines) < body.height / 4:
+        return
+    found = f"{len(lines):,} row(s) have fewer cells than the header, the first in line {lines[0]}."
+    has_values = rows.filter("short", pl.nth(1).is_not_null()).height
+    if not needed and has_values and rows.filter(~pl.col("short"))[:, -3].has_nulls():
+        raise file_error(
+            path,
+            f"{found} Other rows keep their empty cells, so values may have slipped into the "
+            "wrong column. Restore the missing cells, or export the table again.",
         )
+    journal.warn(f"{path}: {found} Their last cells count as empty: check that none has slipped.")
 
 
 def _may_be_padded(body: bytes, delimiter: str) -> bool:
@@ -127,20 +163,22 @@ def _regular_body(body: bytes, delimiter: str, header: Row, lines: int) -> pl.Da
     return _numbered(frame, header)
 
 
-def _irregular_body(path: Path, body: bytes, delimiter: str, header: Row) -> pl.DataFrame:
+def _irregular_body(
+    path: Path, body: bytes, delimiter: str, header: Row, needed: int | None
+) -> pl.DataFrame:
     width = len(header.cells)
     rows = list(split_records(path, body.decode(), delimiter, header.line + 1))
     if problems := [
         f"line {row.line} has {len(row.cells)} cells, but the header has {width}. Put quotation "
-        f"marks around cells that hold {DELIMITERS[delimiter]}, or add the missing header."
+        f"marks around cells that hold {delimiter_name(delimiter)}, or add the missing header."
         for row in rows
         if any(row.cells[width:]) and not row.is_comment
     ]:
         raise file_error(path, problems)
-    _warn_of_short_rows(
-        path, rows_body([r for r in rows if len(r.cells) < width], width), len(rows)
-    )
-    return rows_body(rows, width)
+    cells = rows_body(rows, width)
+    short = pl.Series([len(row.cells) < (needed or width) for row in rows], dtype=pl.Boolean)
+    _check_short_rows(path, cells, short, needed)
+    return cells
 
 
 def _numbered(body: pl.DataFrame, header: Row) -> pl.DataFrame:
@@ -149,13 +187,18 @@ def _numbered(body: pl.DataFrame, header: Row) -> pl.DataFrame:
     )
 
 
-def data_rows(path: Path, body: pl.DataFrame, headers: list[str]) -> pl.DataFrame:
+def data_rows(
+    path: Path, body: pl.DataFrame, headers: list[str], hashes: bool = False
+) -> pl.DataFrame:
     """Without empty rows, comments, totals, and the headers of tables that were joined."""
     cells, first, comment = pl.exclude(LINE), pl.nth(0), _is_comment()
     doubtful = first.is_null() | comment | first.is_in([headers[0], *_SUMMARIES])
     if not body.select(doubtful.any()).item():
         return body
     filled = pl.sum_horizontal(cells.is_not_null())
+    if hashes:
+        named = first.str.contains(f"^{HASH_NAME}$") & (filled >= min(len(headers), _LIKE_A_ROW))
+        comment &= ~named.fill_null(False)
     if hidden := body.filter(comment & (filled > 1))[LINE].to_list():
         journal.note(
             f"{path}: {len(hidden)} row(s) start with '#' and are skipped as comments, "

@@ -1,6 +1,7 @@
 """From the bytes of a file to UTF-8 with LF line ends, whichever editor saved it."""
 
 import codecs
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
@@ -26,9 +27,11 @@ def read_bytes(path: Path, most: int | None = None) -> bytes:
         while block := stream.read(_BLOCK_BYTES):
             content.write(block)
             last_break = block.rfind(b"\n") + 1 or block.rfind(b"\r") + 1
+            if unbroken + len(block) > MAX_LINE_BYTES:
+                first_break = re.search(b"[\r\n]", block)
+                if not first_break or unbroken + first_break.start() > MAX_LINE_BYTES:
+                    raise _overlong_line(path)
             unbroken = len(block) - last_break + (0 if last_break else unbroken)
-            if unbroken > MAX_LINE_BYTES:
-                raise _overlong_line(path)
             if most and content.tell() > most:
                 raise file_error(
                     path, f"it has over {most >> 20} MB, too much for its kind. Check the path."
@@ -47,13 +50,14 @@ def text_pieces(path: Path, size: int) -> Iterator[bytes]:
     with open_input(path) as stream:
         left = _inflation_limit(path)
 
-        def rest_of_line() -> bytes:
+        def rest_of_line(begun: int = 0) -> bytes:
             line = stream.readline(MAX_LINE_BYTES + 1)
-            if len(line) > MAX_LINE_BYTES:
+            if begun + len(line) > MAX_LINE_BYTES:
                 raise _overlong_line(path)
             return line
 
-        while piece := stream.read(size) + rest_of_line():
+        while piece := stream.read(size):
+            piece += rest_of_line(len(piece) - piece.rfind(b"\n") - 1)
             if b'"' in piece and piece.count(b'"') % 2:
                 piece += _rest_of_quoted_cell(iter(rest_of_line, b""))
             if (left := left - len(piece)) < 0:
