@@ -98,6 +98,15 @@ def test_clean_studies_raise_nothing(shape, changing):
         assert found == Resemblance([], [], [])
 
 
+@pytest.mark.parametrize("filled", [0.25, 0.4])
+def test_few_shared_proteins_accuse_no_sample(filled):
+    for seed in range(150):
+        logs, samples = generated(seed, replicates=3, changing=0.1)
+        logs[np.random.default_rng(seed).random(logs.shape) > filled] = np.nan
+        found = compare_samples(logs, samples)
+        assert (found.swapped, found.misplaced) == ([], [])
+
+
 @pytest.mark.parametrize("shape", SHAPES)
 def test_swaps_strays_and_outliers_are_told_apart(shape):
     for seed in range(10):

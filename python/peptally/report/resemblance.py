@@ -7,7 +7,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from peptally.model.arrays import Floats, Ints
-from peptally.model.row_statistics import row_medians
+from peptally.model.row_statistics import row_means, row_medians
 from peptally.report.study import centred
 
 _FEWEST_PROTEINS = 30
@@ -15,6 +15,7 @@ _MOST_MOVES = 20
 # In units of the squared distance between two replicates.
 _CLEARLY_NEARER = 0.3
 _OUTLYING = 4.0
+_STANDARD_ERRORS = 4
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,13 @@ def compare_samples(logs: Floats, samples: pl.DataFrame) -> Resemblance:
     if found is None:
         return Resemblance([], [], [])
     moved, moves = _sorted_by_likeness(found, condition)
-    moves = [move for move in moves if _are_apart(found, moved, condition[move[0]], moved[move[0]])]
+    moves = [
+        move
+        for move in moves
+        if _are_apart(found, moved, condition[move[0]], moved[move[0]])
+        and sum(_evidence(logs, at, moved, condition[at]) for at in move)
+        > _STANDARD_ERRORS * len(move) ** 0.5
+    ]
     return Resemblance(
         [(move[0], move[1]) for move in moves if len(move) == 2],
         [(move[0], names[moved[move[0]]]) for move in moves if len(move) == 1],
@@ -126,6 +133,17 @@ def _are_apart(distance: Floats, condition: Ints, first: int, second: int) -> bo
     between = distance[np.ix_(a, b)]
     within = np.fmax(_within(distance, a), _within(distance, b))
     return bool(np.nanquantile(between, 0.1) > (1 + _CLEARLY_NEARER) * within)
+
+
+def _evidence(logs: Floats, sample: int, moved: Ints, left: int) -> float:
+    """In standard errors, how much nearer a sample is to its new condition than to the one `left`.
+
+    Few shared proteins put some sample nearer to another condition by chance.
+    """
+    others = np.arange(len(moved)) != sample
+    old, new = (row_means(logs[:, others & (moved == kind)]) for kind in (left, moved[sample]))
+    gains = np.abs(logs[:, sample] - old) - np.abs(logs[:, sample] - new)
+    return float(np.nansum(gains) / max(np.sqrt(np.nansum(gains**2)), 1e-9))
 
 
 def _outlying(distance: Floats, condition: Ints) -> list[tuple[int, float]]:
