@@ -15,7 +15,6 @@ from peptally.model.features import Members
 from peptally.model.identifications import Score
 from peptally.model.ions import Ions
 from peptally.quantify.columns import apply_design
-from peptally.quantify.contrasts import contrasts_of
 from peptally.quantify.pipeline import quantify
 from peptally.quantify.presets import QuantifierSettings
 
@@ -85,7 +84,7 @@ def test_msstats_export_has_its_columns_and_reads_back(by_sample, tmp_path):
 def test_anndata_export(by_sample, tmp_path):
     import anndata
 
-    quantities = quantify(by_sample, QuantifierSettings(), contrasts_of(by_sample.columns, ()))
+    quantities = quantify(by_sample, QuantifierSettings(), ())
     write_anndata(tmp_path / "scratch.part", quantities)
     read = anndata.read_h5ad(tmp_path / "scratch.part")
     assert read.obs["condition"].to_dict() == {"a": "x", "b": "x", "c": "y", "d": "y"}

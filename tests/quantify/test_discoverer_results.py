@@ -82,7 +82,9 @@ def recomputed(path, contrasts=(), abundance=None, proteins=None, **sections):
     if abundance is not None:
         features = replace(features, abundance=abundance)
     quantities = quantify(
-        apply_design(features, table.design), settings_with(**sections), list(contrasts)
+        apply_design(features, table.design),
+        settings_with(**sections),
+        ["/".join(c) for c in contrasts] or None,
     )
     ours, theirs = discoverer_tables(quantities), read_text(proteins or path)
     if "Accession" in theirs:

@@ -60,5 +60,7 @@ def write_anndata(path: Path, quantities: Quantities) -> None:
 
 def _arrays(table: pl.DataFrame) -> dict[str, Any]:
     """HDF5 has no missing text, so that becomes empty. Missing numbers become NaN."""
-    filled = table.with_columns(pl.col(pl.String).fill_null(""))
+    filled = table.with_columns(
+        pl.col(pl.String).fill_null(""), pl.col(pl.Boolean).fill_null(False)
+    )
     return {column.name: column.to_numpy(writable=True) for column in filled}

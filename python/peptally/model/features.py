@@ -103,6 +103,15 @@ class Members:
         """The owner of each entry of `rows`."""
         return np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
 
+    def count(self, flags: Mask) -> Ints:
+        """Owners by samples: how many of the rows are flagged."""
+        counts = np.zeros((len(self.offsets) - 1, flags.shape[1]), dtype=np.int64)
+        has_rows = np.diff(self.offsets) > 0
+        if flags.any():
+            starts = self.offsets[:-1][has_rows]
+            counts[has_rows] = np.add.reduceat(flags[self.rows], starts, dtype=np.int32)
+        return counts
+
     def where(self, kept: Mask) -> Self:
         """Only the rows that are `kept`, which has an entry per row of the matrix."""
         used = kept[self.rows]

@@ -67,3 +67,4 @@ class Quantities:
     samples: pl.DataFrame
     proteins: Level
     peptides: Level | None
+    contrasts: list[tuple[str, str]]

@@ -19,6 +19,12 @@ _RT_WINDOW = 201  # peptides, at least
 _RT_WINDOW_SHARE = 0.05
 
 
+class StoredFactors(NormalizationSettings):
+    """The factors of an earlier job, whose reference proteins are no longer known."""
+
+    factors: dict[str, float | None]  # by sample
+
+
 def normalization_factors(
     features: Features,
     used: Mask,

@@ -1,5 +1,6 @@
 """The quantifier's steps in order: classify, normalise, impute, roll up, bridge, group, compare."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,12 +12,13 @@ from peptally.model.arrays import Floats, Ints, Mask
 from peptally.model.features import Features, Members
 from peptally.model.quantities import COMPARISON_SCHEMA, Abundances, Grouped, Level, Quantities
 from peptally.quantify import plexes
+from peptally.quantify.blanks import contrasts_without_blanks, find_blanks
 from peptally.quantify.comparison_plan import plan_comparisons
 from peptally.quantify.comparisons import compare
 from peptally.quantify.contrasts import Contrast
 from peptally.quantify.imputation import impute
 from peptally.quantify.modification_filters import filtered_features
-from peptally.quantify.normalization import normalization_factors
+from peptally.quantify.normalization import StoredFactors, normalization_factors
 from peptally.quantify.peptides import (
     in_canonical_order,
     is_unique,
@@ -54,10 +56,12 @@ def are_joined(samples: pl.DataFrame, settings: QuantifierSettings) -> bool:
 
 
 def quantify(
-    features: Features, settings: QuantifierSettings, contrasts: list[Contrast]
+    features: Features, settings: QuantifierSettings, asked: Sequence[str] | None
 ) -> Quantities:
-    """`features.columns` is the sample table, whose order the results keep."""
-    check_samples(features.columns, settings, contrasts)
+    """`features.columns` is the sample table, whose order the results keep.
+
+    `asked` are the comparisons, as `contrasts_of` takes them. With None nothing is compared.
+    """
     given, has_peptides = features.columns, features.rows["peptide"].count() > 0
     features = in_canonical_order(features)
     if has_peptides and settings.peptides.sum_ions:
@@ -66,7 +70,11 @@ def quantify(
     for_normalization, for_roll_up, for_pairs = filtered_features(features, settings.modifications)
     _require_signal(features, members.where(for_roll_up))
 
-    factors = _factors(features, for_normalization, members, settings)
+    features, factors = _normalized(features, for_normalization, members, settings)
+    order = positions_in(given["sample"], features.columns["sample"])
+    given = given.with_columns(features.columns["blank"][order])
+    contrasts = [] if asked is None else contrasts_without_blanks(given, asked)
+    check_samples(given, settings, contrasts)
     steps = _Steps.after_normalization(features, factors, settings, contrasts)
     parts = (steps.own_abundances(), members.where(for_pairs))
     proteins = steps.level(
@@ -83,12 +91,13 @@ def quantify(
         )
         peptides = steps.level(rows.with_columns(unique=is_unique(settings.peptides)), abundances)
 
-    order = positions_in(given["sample"], features.columns["sample"])
-    typical = factors if factors.ndim == 1 else np.median(factors, axis=0)
     return Quantities(
-        given.with_columns(normalization_factor=pl.Series(typical[order], nan_to_null=True)),
+        given.with_columns(
+            normalization_factor=pl.Series(_typical(factors)[order], nan_to_null=True)
+        ),
         _reordered(proteins, order, given),
         peptides and _reordered(peptides, order, given),
+        contrasts,
     )
 
 
@@ -105,13 +114,36 @@ def _require_signal(features: Features, members: Members) -> None:
         )
 
 
+def _typical(factors: Floats) -> Floats:
+    return factors if factors.ndim == 1 else np.median(factors, axis=0)
+
+
+def _normalized(
+    features: Features, used: Mask, members: Members, settings: QuantifierSettings
+) -> tuple[Features, Floats]:
+    """The features with their blanks marked, and the factors."""
+    with journal.recording(silent=True) as said:
+        factors = _factors(features, used, members, settings)
+    # Chosen proteins are there to scale samples of any content.
+    if settings.normalization.mode in ("proteins", "none") or not (
+        (blank := find_blanks(features, members, _typical(factors))).any()
+    ):
+        journal.repeat(said)
+        return features, factors
+    samples = features.columns.with_columns(pl.col("blank") | pl.Series(blank))
+    features = replace(features, columns=samples)
+    return features, _factors(features, used, members, settings)
+
+
 def _factors(
     features: Features, used: Mask, members: Members, settings: QuantifierSettings
 ) -> Floats:
+    if isinstance(stored := settings.normalization, StoredFactors):
+        return np.array([stored.factors[name] for name in features.columns["sample"]], float)
     names = settings.normalization.proteins
     chosen = groups_named(features.groups, names) if names else None
     samples = features.columns
-    if "blank" not in samples or not samples["blank"].any():
+    if not samples["blank"].any():
         return normalization_factors(features, used, members, chosen, settings.normalization)
     real = ~samples["blank"].to_numpy()
     found = _factors(features.of_columns(np.flatnonzero(real)), used, members, settings)
@@ -162,9 +194,9 @@ class _Steps:
         return Abundances(
             self._roll_up(raw, members, method),
             self._bridged(self._roll_up(self.normalized, members, method)),
-            _count(self.imputed, members) > 0,
-            _count(~np.isnan(raw), members),
-            None if absent is None else _count(absent, members) > 0,
+            members.count(self.imputed) > 0,
+            members.count(~np.isnan(raw)),
+            None if absent is None else members.count(absent) > 0,
         )
 
     def level(
@@ -230,16 +262,6 @@ class _Steps:
     def _bridged(self, abundance: Floats) -> Floats:
         bridge = self.settings.plexes.bridge
         return plexes.bridged(abundance, self.features.columns) if bridge else abundance
-
-
-def _count(flags: Mask, members: Members) -> Ints:
-    """Owners by samples: how many of the rows are flagged."""
-    counts = np.zeros((len(members.offsets) - 1, flags.shape[1]), dtype=np.int64)
-    has_rows = np.diff(members.offsets) > 0
-    if flags.any():
-        starts = members.offsets[:-1][has_rows]
-        counts[has_rows] = np.add.reduceat(flags[members.rows], starts, dtype=np.int32)
-    return counts
 
 
 def _reordered(level: Level, order: Ints, samples: pl.DataFrame) -> Level:

@@ -13,6 +13,7 @@ def compared_samples(samples: pl.DataFrame) -> pl.DataFrame:
     return (
         samples.with_row_index("column")
         .filter(pl.col("role") != "bridge", pl.col("condition").is_not_null())
+        .filter(~pl.col("blank") if "blank" in samples else True)
         .with_columns(pl.coalesce(pl.col("replicate").cast(pl.String), "sample").alias("replicate"))
     )
 

@@ -16,6 +16,7 @@ from peptally.model.inference import Inference
 from peptally.model.ions import Ions
 from peptally.model.kits import Kit
 from peptally.quantify.ion_features import features_of
+from peptally.workflows.contaminants import reported_part
 from peptally.workflows.mztab_export import export_mztab
 from peptally.workflows.quantifier import quantifier_outputs
 from peptally.workflows.results import Outputs
@@ -38,6 +39,7 @@ def isobaric_outputs(
     with journal.timed("quantification"):
         features = features_of(ions, inference, proteins, design, settings.interference)
     outputs = quantifier_outputs(features, design, settings)
+    inference = reported_part(inference, outputs.tables["proteins"], settings)
     outputs.tables["psms"] = psm_table(ions, inference)
     outputs.findings.update(kit=asdict(kit), decoy_tag=decoy_tag and asdict(decoy_tag))
 

@@ -15,6 +15,7 @@ from peptally.quantify.contrasts import contrasts_of
 from peptally.quantify.peptides import members_of_groups
 from peptally.quantify.pipeline import check_samples, quantify
 from peptally.quantify.sequences import annotations_of, groups_in_database
+from peptally.workflows.contaminants import set_aside, warn_of_changes
 from peptally.workflows.results import Outputs
 from peptally.workflows.settings import JobSettings
 from peptally.workflows.tables import quantity_tables
@@ -52,11 +53,15 @@ def reference_databases(settings: JobSettings) -> list[Path]:
 
 def quantifier_outputs(features: Features, design: Design, settings: JobSettings) -> Outputs:
     _check_settings(design, settings)
-    contrasts = contrasts_of(features.columns, settings.compare)
     with journal.timed("quantification"):
-        quantities = quantify(features, _with_reference_groups(settings, features), contrasts)
+        settings = _with_reference_groups(settings, features)
+        features, contaminants = set_aside(features, settings)
+        quantities = quantify(features, settings, settings.compare)
+        contrasts = quantities.contrasts
+        if contaminants and contrasts:
+            warn_of_changes(contaminants, quantities, settings)
         tables = quantity_tables(quantities, compared=bool(contrasts))
-    factors = quantities.samples.select("sample", "normalization_factor")
+    factors = quantities.samples.select("sample", "normalization_factor", "blank")
     tables["samples"] = design.rows.drop("line").join(
         factors, on="sample", how="left", maintain_order="left"
     )
