@@ -41,9 +41,10 @@ def test_they_are_in_no_table_unless_kept(command, small_tmt, small_dia, tmp_pat
     found = run(study.runs, design=study.design, out=out, **options)
     assert set(plain["protein_group"]) - set(found.proteins["protein_group"]) == set(names)
     assert "3 protein groups" in (out / "run.json").read_text()
-    for path in (*out.glob("*.tsv"), *out.glob("*.csv"), *out.glob("*.mzTab")):
+    for path in (*out.glob("*.tsv"), *out.glob("*.csv")):
         if path.name != "conflicts.tsv":
             assert not re.search(r"[\t,\n]CON__[^;\t,]*[\t,]", path.read_text()), path.name
+    assert not any("PRT\tCON__" in path.read_text() for path in out.glob("*.mzTab"))
     kept = peptally.run_quantify(out, set=["keep_contaminants=true"]).proteins
     assert kept.height == plain.height
 

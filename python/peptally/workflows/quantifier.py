@@ -11,6 +11,7 @@ from peptally.io.fasta import read_fasta
 from peptally.io.msstats import write_msstats
 from peptally.model.design import Design
 from peptally.model.features import Features
+from peptally.multiplex.residue_ratios import check_residue_ratios
 from peptally.quantify.contrasts import contrasts_of
 from peptally.quantify.peptides import members_of_groups
 from peptally.quantify.pipeline import check_samples, quantify
@@ -53,6 +54,7 @@ def reference_databases(settings: JobSettings) -> list[Path]:
 
 def quantifier_outputs(features: Features, design: Design, settings: JobSettings) -> Outputs:
     _check_settings(design, settings)
+    check_residue_ratios(features, design)
     with journal.timed("quantification"):
         settings = _with_reference_groups(settings, features)
         features, contaminants = set_aside(features, settings)
