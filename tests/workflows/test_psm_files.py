@@ -38,7 +38,9 @@ def located(peptides, proteins):
     return set(locate(pl.Series(peptides), pl.Series(peptides), proteins).rows())
 
 
-def test_mapping_equals_brute_force_without_a_protease():
+@pytest.mark.parametrize("at_once", [100, 10_000])
+def test_mapping_equals_brute_force_without_a_protease(monkeypatch, at_once):
+    monkeypatch.setattr("peptally.inference.mapping._RESIDUES_AT_ONCE", at_once)
     draw = random.Random(1)
     proteins = ["".join(draw.choices("AILGS", k=40)) for _ in range(30)]
     peptides = ["".join(draw.choices("AILGS", k=draw.randint(2, 6))) for _ in range(300)]
@@ -154,5 +156,6 @@ def test_psms_without_peptides_are_refused(data):
     ],
 )
 def test_isobaric_jobs_run_from_each_format(data, run, ids):
-    results = peptally.run_isobaric(data / f"{run}.mzML.gz", ids=data / ids)
+    declared = {"decoys.already_filtered": run == MOUSE}  # searched without decoys
+    results = peptally.run_isobaric(data / f"{run}.mzML.gz", ids=data / ids, set=declared)
     assert results.proteins.height > 0

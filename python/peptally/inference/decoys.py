@@ -42,6 +42,13 @@ def detect_decoy_tag(accessions: pl.Series) -> DecoyTag | None:
     return DecoyTag(text, is_prefix)
 
 
+def with_tag_in_front(accession: pl.Expr) -> pl.Expr:
+    """`sp|REV_P02769|ALBU_BOVIN` and `sp|P02769_REV|ALBU_BOVIN` as `REV_sp|P02769|ALBU_BOVIN`."""
+    before = rf"(?i)^([a-z]+\|)((?:{_WORDS})[_-]+)([^|]+\|)"
+    after = rf"(?i)^([a-z]+\|[^|]+)[_-]({_WORDS})\|"
+    return accession.str.replace(before, "${2}${1}${3}").str.replace(after, "${2}_${1}|")
+
+
 def tag_of_decoys(proteins: pl.DataFrame) -> DecoyTag | None:
     """The tag of the proteins known to be decoys: a usual one, else the text they all share."""
     decoys = proteins.filter("decoy")["accession"]

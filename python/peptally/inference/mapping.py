@@ -1,5 +1,8 @@
 """Finding the proteins of each peptide in a database, with I and L taken as one residue."""
 
+from collections.abc import Iterator
+from itertools import pairwise
+
 import numpy as np
 import polars as pl
 
@@ -16,6 +19,7 @@ _LEAST_ENRICHMENT = 2
 _LEAST_SHARE_EXPLAINED = 0.6
 # Shorter stretches occur in a proteome by chance.
 _SHORTEST_TRACEABLE = 6
+_RESIDUES_AT_ONCE = 1 << 25
 
 
 def map_to_database(
@@ -91,7 +95,7 @@ def locate(sequences: pl.Series, targets: pl.Series, database: pl.DataFrame) -> 
     Of a peptide's occurrences, only those with the most ends at cleavage sites count. A protein's
     X, B and Z may stand for other residues, but only for `targets` that are found nowhere else.
     """
-    proteins = _folded(database["sequence"])
+    proteins = database["sequence"]
     sequences, targets = sequences.unique(), _folded(targets).unique()
     wanted = pl.DataFrame({"sequence": sequences, "peptide": _folded(sequences)})
     exact = _occurrences(wanted["peptide"], proteins)
@@ -111,15 +115,26 @@ def _folded(sequences: pl.Series) -> pl.Series:
     return sequences.str.replace_many(["I", "J"], ["L", "L"])
 
 
+def _slices(proteins: pl.Series) -> Iterator[tuple[int, str]]:
+    """Each slice's first index and folded sequences, so that no whole database is ever copied."""
+    block = proteins.str.len_bytes().cast(pl.Int64).cum_sum().to_numpy() // _RESIDUES_AT_ONCE
+    starts = np.flatnonzero(np.diff(block, prepend=-1)).tolist()
+    for start, end in pairwise([*starts, len(proteins)]):
+        yield start, _folded(proteins[start:end]).str.join("\n").item()
+
+
 def _occurrences(peptides: pl.Series, proteins: pl.Series, uncertain: bool = False) -> pl.DataFrame:
     """`peptide`, the index of the `protein`, and the `start` in it."""
     peptides = peptides.unique().sort()
     triples = pl.DataFrame(schema=dict.fromkeys(("peptide", "protein", "start"), pl.UInt32))
-    if len(peptides):
-        flat = _core.find_peptides(
-            peptides.str.join("\n").item(), proteins.str.join("\n").item(), uncertain
-        )
-        triples = pl.DataFrame(flat.reshape(-1, 3), triples.schema, orient="row")
+    if len(peptides) and len(proteins):
+        wanted = peptides.str.join("\n").item()
+        found = [
+            _core.find_peptides(wanted, text, uncertain).reshape(-1, 3)
+            + np.array([0, first, 0], np.uint32)
+            for first, text in _slices(proteins)
+        ]
+        triples = pl.DataFrame(np.concatenate(found), triples.schema, orient="row")
     return triples.with_columns(
         peptide=peptides.gather(triples["peptide"]), start=pl.col("start").cast(pl.Int64)
     )
@@ -133,10 +148,13 @@ def _ends_at_cleavage_sites(
     if not cuts_after and not cuts_before:
         return pl.zeros(found.height, pl.UInt32, eager=True)
     # One array of all residues, because slicing text by characters walks it from its start.
+    holders = found["protein"].unique().sort()
+    proteins = _folded(proteins.gather(holders))
     text = "\n" + proteins.str.join("\n").item() + "\n"
     residues = pl.Series(np.frombuffer(text.encode(), np.uint8))
     spans = proteins.str.len_bytes().cast(pl.Int64) + 1
-    first = (spans.cum_sum() - spans + 1).gather(found["protein"]) + found["start"]
+    starts = (spans.cum_sum() - spans + 1).gather(holders.search_sorted(found["protein"]))
+    first = starts + found["start"]
 
     def is_site(position: pl.Series) -> pl.Series:
         left, right = residues.gather(position - 1), residues.gather(position)
@@ -192,7 +210,7 @@ def _trace_reversed(decoys: pl.DataFrame, database: pl.DataFrame) -> pl.DataFram
     targets = database.filter(~pl.col("decoy"))
     inner = _folded(decoys["sequence"]).str.slice(1).str.head(-1).str.reverse()
     decoys = decoys.with_columns(peptide=inner).filter(inner.str.len_bytes() >= _SHORTEST_TRACEABLE)
-    found = _occurrences(decoys["peptide"], _folded(targets["sequence"]))
+    found = _occurrences(decoys["peptide"], targets["sequence"])
     found = found.with_columns(accession=targets["accession"].gather(found["protein"]))
     return decoys.join(found, on="peptide")
 

@@ -5,6 +5,7 @@ import polars as pl
 from peptally import journal
 from peptally.errors import EmptyResultError, SettingsError
 from peptally.inference.decoys import tag_of_decoys
+from peptally.inference.error_probabilities import peptide_errors, with_group_errors
 from peptally.inference.fdr import ErrorControl, pick_winners
 from peptally.inference.groups import drop_redundant_groups, resolve_greedily, with_groups
 from peptally.inference.scoring import (
@@ -35,11 +36,15 @@ def infer_proteins(
     `other_score` is what the input has stored for the `score_type` RAW or q-value, per PSM.
     `noun` is what messages call the measurements.
     """
-    control = ErrorControl(settings.fdr_formula, has_decoys=ids.psms["decoy"].any())
-    if not control.has_decoys:
+    control = ErrorControl(
+        settings.fdr_formula, ids.psms["decoy"].any(), ids.psms["pep"].count() > 0
+    )
+    if control.by_errors:
+        journal.note("There are no decoys, so the FDR rests on the search's own error estimates.")
+    elif not control.has_decoys:
         journal.warn(
-            "The PSMs include no decoys, so they are taken as already filtered and have no "
-            "q-values. If they do include decoys, name the tag of their accessions."
+            "The PSMs are taken as already filtered, and have no q-values. The FDR of their "
+            "proteins is whatever that filter left."
         )
     hits, kind = _ranked_hits(ids, settings, other_score)
     best = _judge_psms(hits.filter(rank=1), kind, settings, control, psm_fdr, noun)
@@ -47,6 +52,8 @@ def infer_proteins(
         _evidence(hits, best, settings), kind, ids.proteins, settings, other_score
     )
     tag = _picking_tag(ids) if settings.picked_fdr and control.has_decoys else None
+    if control.by_errors:
+        links = with_group_errors(links, best)
     proteins, groups = _judge_proteins(links, scores, settings, control, tag, protein_fdr)
     outcome = _outcome(best, links, proteins, groups, scores.kind, settings)
     journal.count(f"{noun} accepted", outcome.psms.height)
@@ -99,8 +106,12 @@ def _judge_psms(
     by_peptide = settings.psm_filter_level == "PSM+peptide"
     key = "peptide" if settings.peptide_level == "peptidoform" else "sequence"
     items = best.select(key, "decoy", score=kind.oriented())
-    psms = control.judge(items, noun, fdr, needed=not by_peptide)
     peptides = items.group_by(key).agg(pl.col("score").max(), pl.col("decoy").all())
+    if control.by_errors:
+        place = pl.struct("error", -pl.col("score")).rank("dense")
+        items = items.with_columns(error=best["pep"].fill_null(1)).with_columns(place=place)
+        peptides = peptides.join(peptide_errors(best, key), on=key).with_columns(place=place)
+    psms = control.judge(items, noun, fdr, needed=not by_peptide)
     peptides = control.judge(peptides, "peptides", fdr, needed=by_peptide or settings.parsimony)
     best = best.with_columns(psms["q_value"], psms["accepted"]).join(
         peptides.select(key, peptide_q_value="q_value", peptide_accepted="accepted"),
@@ -141,13 +152,31 @@ def score_proteins(
     else:
         psms, kind = _chosen_score(psms, kind, settings.aggregation, other_score)
         scores = aggregate(psms, kind, links, settings.aggregation)
-        links = links.join(scores.table, on="accession", how="semi")
-        if links.is_empty():
-            raise EmptyResultError("No protein has min_peptides_per_protein peptides. Lower that.")
+    links = _with_enough_peptides(links, psms, scores, settings)
     if settings.protein_quantification == "shared_peptides":
         group_scores = _group_scores(links, scores).with_columns(scores.kind.oriented())
         links = resolve_greedily(links, group_scores.select("protein_group", "score"))
     return links, scores
+
+
+def _with_enough_peptides(
+    links: pl.DataFrame, psms: pl.DataFrame, scores: ProteinScores, settings: InferenceSettings
+) -> pl.DataFrame:
+    aggregation = settings.aggregation
+    if aggregation.combination == "openms":
+        # OpenMS counts pieces of evidence, and its Bayesian inference has no such limit.
+        least = aggregation.min_peptides_per_protein * (settings.method == "aggregation")
+        counts = scores.table.select("accession", len="evidences")
+    else:
+        if settings.method == "aggregation" and not aggregation.use_shared_peptides:
+            psms = psms.filter(pl.col("proteins").list.len() == 1)
+        least = aggregation.min_peptides_per_protein
+        counted = pl.col("sequence").is_in(psms["sequence"].implode())
+        counts = links.with_columns(len=counted).group_by("accession").agg(pl.sum("len"))
+    links = links.join(counts.filter(pl.col("len") >= least), on="accession", how="semi")
+    if links.is_empty():
+        raise EmptyResultError("No protein has min_peptides_per_protein peptides. Lower that.")
+    return links
 
 
 def _links(psms: pl.DataFrame, proteins: pl.DataFrame, settings: InferenceSettings) -> pl.DataFrame:
@@ -223,6 +252,11 @@ def _judge_proteins(
 
     def judge(items: pl.DataFrame, level: str, needed: bool) -> pl.DataFrame:
         items = items.with_columns(own_score="score", score=scores.kind.oriented())
+        if control.by_errors:
+            errors = links.select("protein_group", "error").unique("protein_group")
+            items = items.join(errors, on="protein_group").with_columns(
+                place=pl.struct(-pl.col("score"), "error").rank("dense")
+            )
         return control.judge(pick_winners(items, tag) if tag else items, level, fdr, needed)
 
     by_group = settings.protein_filter_level == "group"

@@ -54,7 +54,6 @@ def aggregate(
             how="left",
         )
         .with_columns(score.fill_null(worst), pl.col("evidences").fill_null(0))
-        .filter(pl.col("evidences") >= settings.min_peptides_per_protein)
     )
     return ProteinScores(table.with_columns(group_score="score"), kind)
 

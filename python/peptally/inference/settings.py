@@ -9,7 +9,7 @@ from peptally.model.settings import Settings
 
 
 class DecoySettings(Settings):
-    """How decoy proteins are named."""
+    """How decoy proteins are named, or that the search results need none."""
 
     tag: str | None = None
     """The text that marks a decoy's accession, such as 'DECOY_'. If unset, it is detected."""
@@ -17,12 +17,17 @@ class DecoySettings(Settings):
     position: Literal["prefix", "suffix"] = "prefix"
     """Where that text stands. It is detected along with an unset tag."""
 
+    already_filtered: bool = False
+    """Take every target PSM as it stands, with no q-values, because the search results were
+    filtered before. Results with neither decoys, q-values nor error probabilities need this."""
+
 
 class AggregationSettings(Settings):
     """How a protein's score is put together from those of its peptides."""
 
     min_peptides_per_protein: int = Field(1, ge=0)
-    """Drop proteins with fewer pieces of evidence than this."""
+    """Drop proteins with fewer distinct peptide sequences than this, in Bayesian inference too.
+    With the combination 'openms', pieces of evidence are counted instead."""
 
     score_aggregation_method: Literal["best", "product", "sum", "maximum"] = "best"
     """'best' and 'maximum' both take the best piece of evidence. See combination for the others."""

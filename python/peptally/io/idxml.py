@@ -16,6 +16,7 @@ _PROBABILITY_NAMES = (
     "PeptideProphet probability",
     "InterProphet probability",
 )
+_Q_NAMES = ("q-value", "q-Value", "qvalue", "MS:1001491", "MS:1002354", "MS:1002054", "FDR")
 _IS_DECOY = {"decoy": True, "target": False, "target+decoy": False}
 
 
@@ -31,7 +32,7 @@ USER_PARAMS = {
     "id_merge_index",
     "spectrum_reference",
     "scan_number",
-    *_as_user_params(_PEP_NAMES + _PROBABILITY_NAMES),
+    *_as_user_params(_PEP_NAMES + _PROBABILITY_NAMES + _Q_NAMES),
 }
 ELEMENTS = {
     "IdentificationRun": Element(()),
@@ -214,6 +215,7 @@ def _hits(
         proteins=_accessions(hits, proteins, problems),
         decoy=_decoys(hits, params, problems),
         pep=_peps(hits, params, score, problems),
+        stated_q=_q_values(hits, params, score),
     ).hstack(problems.peptides(hits, "sequence", unsigned="total"))
 
 
@@ -234,6 +236,17 @@ def _accessions(hits: pl.DataFrame, proteins: pl.DataFrame, problems: Problems) 
     )
     lists = links.group_by("protein_refs").agg(pl.col("accession").unique().sort())
     return attach(references, lists, "protein_refs")["accession"].fill_null([])
+
+
+def _q_values(hits: pl.DataFrame, params: pl.DataFrame, score: Score) -> pl.Series:
+    if score.name in _Q_NAMES:
+        return hits["score"]
+    present = set(params["name"].unique())
+    for name in filter(present.__contains__, _as_user_params(_Q_NAMES)):
+        stored = user_param(hits, params, name)[name].cast(pl.Float64, strict=False).fill_nan(None)
+        if stored.count():  # else it is the proteins'
+            return stored
+    return hits["score"].clear(hits.height)
 
 
 def _peps(hits: pl.DataFrame, params: pl.DataFrame, score: Score, problems: Problems) -> pl.Series:

@@ -90,7 +90,9 @@ def identifications(hits: pl.DataFrame, proteins: pl.DataFrame, score: Score) ->
         .group_by("accession", maintain_order=True)
         .agg(pl.all().drop_nulls().first())
     )
-    return Identifications(conformed(psms, PSM_SCHEMA), proteins, score)
+    # Some engines' estimates exceed 1.
+    psms = conformed(psms, PSM_SCHEMA).with_columns(pl.col("stated_q").clip(0, 1))
+    return Identifications(psms, proteins, score)
 
 
 def attach(table: pl.DataFrame, other: pl.DataFrame, on: str | list[str]) -> pl.DataFrame:

@@ -20,6 +20,7 @@ PSM_SCHEMA = pl.Schema(
         "decoy": pl.Boolean(),  # true if only decoy proteins hold it; null if the file does not say
         "score": pl.Float64(),
         "pep": pl.Float64(),  # posterior error probability, or null
+        "stated_q": pl.Float64(),  # the q-value that the file gives the PSM, or null
     }
 )
 

@@ -13,15 +13,19 @@ from peptally.inference.decoys import (
     named_tag,
     occurs_in,
     tag_of_decoys,
+    with_tag_in_front,
 )
+from peptally.inference.error_measures import with_error_measure
 from peptally.inference.mapping import DEFAULT_TAG, map_to_database, tagged
 from peptally.inference.settings import DecoySettings
-from peptally.io.fasta import read_fasta
+from peptally.inference.unusual_tags import unusual_tag
 from peptally.io.psms import psm_format, read_psms
 from peptally.io.psms.percolator import PERCOLATOR_SCORE
 from peptally.io.psms.rows import spectrum_key
 from peptally.matching.runs import holds_decoys_only, likely_runs, pair_with_runs
+from peptally.model.fixed_modifications import with_fixed_modifications
 from peptally.model.identifications import DecoyTag, Identifications, Score
+from peptally.workflows.inputs import read_databases
 
 
 def with_stray_psms(inputs: dict[str, list[Path]]) -> dict[str, list[Path]]:
@@ -42,7 +46,7 @@ def load_psms(
     paths: Sequence[Path],
     runs: Sequence[str],
     decoys: DecoySettings,
-    fasta: Path | None = None,
+    fasta: Path | Sequence[Path] | None = None,
     leave_out: Callable[[str, InputError], None] | None = None,
 ) -> Identifications:
     """The best hit of each query in all files, each with one of `runs` and its decoy status.
@@ -71,17 +75,28 @@ def join_psms(
     files: Sequence[Identifications],
     runs: Sequence[str],
     decoys: DecoySettings,
-    fasta: Path | None,
+    fasta: Path | Sequence[Path] | None,
 ) -> Identifications:
     """As `load_psms`, for files that have been read. Further columns of their PSMs are kept."""
     check_psm_files(paths, files)
-    database = read_fasta(fasta) if fasta else None
+    database = read_databases(fasta)
+    score = files[0].score
     psms = pl.concat(
-        found.psms.filter(rank=1).with_columns(file=i) for i, found in enumerate(files)
+        _best_hits(path, found).with_columns(file=i)
+        for i, (path, found) in enumerate(zip(paths, files, strict=True))
     )
-    proteins = pl.concat([found.proteins for found in files]).unique("accession", keep="first")
+    proteins = pl.concat([found.proteins for found in files])
+    if not decoys.tag:
+        in_front = with_tag_in_front(pl.col("accession"))
+        if not proteins.select(in_front).to_series().equals(proteins["accession"]):
+            lists = pl.col("proteins").list.eval(with_tag_in_front(pl.element())).list.sort()
+            psms, proteins = psms.with_columns(lists), proteins.with_columns(in_front)
+        database = None if database is None else database.with_columns(in_front)
+    proteins = proteins.unique("accession", keep="first")
     tag = _decoy_tag(psms["proteins"].explode().drop_nulls().unique(), decoys)
-    database_tag = None if database is None else _decoy_tag(database["accession"], decoys)
+    if not (tag or decoys.tag or psms["decoy"].any()):
+        tag = unusual_tag(psms, score)
+    database_tag = None if database is None else _decoy_tag(database["accession"], decoys, tag)
     if decoys.tag and not (tag or database_tag):
         raise InputError(
             f"No protein has the {named_tag(decoys)}. "
@@ -89,10 +104,11 @@ def join_psms(
         )
     psms, proteins = mark_decoys(psms, proteins, tag)
     tables = psms.partition_by("file", include_key=False)
-    _check_decoy_files(paths, tables, files[0].score)
-    psms = _compete(pair_with_runs(paths, tables, runs), files[0].score)
+    _check_decoy_files(paths, tables, score)
+    tables = with_error_measure(paths, pair_with_runs(paths, tables, runs), score, decoys)
+    psms = _compete(tables, score)
     journal.count("PSMs read", psms.height)
-    found = Identifications(psms, proteins, files[0].score, tag or tag_of_decoys(proteins))
+    found = Identifications(psms, proteins, score, tag or tag_of_decoys(proteins))
     if database is not None:
         found = map_to_database(found, database, database_tag)
     found = name_decoys(found)
@@ -114,11 +130,19 @@ def check_psm_files(paths: Sequence[Path], files: Sequence[Identifications]) -> 
             )
 
 
-def _decoy_tag(accessions: pl.Series, settings: DecoySettings) -> DecoyTag | None:
-    """The named tag if some accession has it; without a name, the one that is detected."""
-    if tag := named_tag(settings):
-        return tag if occurs_in(accessions, tag) else None
-    return detect_decoy_tag(accessions)
+def _best_hits(path: Path, found: Identifications) -> pl.DataFrame:
+    """With the fixed modifications that the file leaves out."""
+    psms = found.psms.filter(rank=1).with_row_index("place")
+    best_first = psms.sort(found.score.oriented(), descending=True, maintain_order=True)
+    return with_fixed_modifications(best_first, path.name).sort("place").drop("place")
+
+
+def _decoy_tag(
+    accessions: pl.Series, settings: DecoySettings, likely: DecoyTag | None = None
+) -> DecoyTag | None:
+    """The named tag if some accession has it; without a name, a usual one or the `likely` one."""
+    tag = named_tag(settings) or detect_decoy_tag(accessions) or likely
+    return tag if tag and occurs_in(accessions, tag) else None
 
 
 def _check_decoy_files(paths: Sequence[Path], tables: Sequence[pl.DataFrame], score: Score) -> None:

@@ -26,6 +26,7 @@ _COLUMNS = {
     "rt": ("retention",),
     "mz": ("observed m/z", "calibrated observed m/z"),
     "score": ("probability", "peptideprophet probability"),
+    "stated_q": ("qvalue",),
     "protein": ("protein",),
     "others": ("mapped proteins",),
     "description": ("protein description",),

@@ -9,6 +9,7 @@ from peptally.io.maxquant_labels import with_full_label_names
 from peptally.io.psm_table import Problems
 from peptally.io.psms.engine_table import EngineTable
 from peptally.io.psms.rows import assemble, with_numbers
+from peptally.model.fixed_modifications import with_fixed_modifications
 from peptally.model.identifications import Identifications, Score
 
 _COLUMNS = {
@@ -23,6 +24,7 @@ _COLUMNS = {
     "leading": ("leading proteins",),
     "reverse": ("reverse", "decoy"),
     "type": ("type",),
+    "mass": ("mass",),  # calculated: with the fixed modifications, and without labels or tags
 }
 _DECOY_PREFIX = "REV__"
 
@@ -46,11 +48,14 @@ def read_maxquant(path: Path) -> Identifications:
     decoy = (pl.col("reverse") == "+").fill_null(False)
     proteins = pl.coalesce(pl.when(decoy).then("leading"), "proteins", "leading").str.split(";")
     as_decoys = proteins.list.eval(_DECOY_PREFIX + pl.element().str.strip_prefix(_DECOY_PREFIX))
-    rows = with_numbers(identified, problems).with_columns(
+    rows = with_numbers(identified, problems, "mass").with_columns(
         written=with_full_label_names(),
         proteins=pl.when(decoy).then(as_decoys).otherwise(proteins),
         decoy=decoy,
         rt=pl.col("rt") * 60,
         pep=pl.col("score").clip(upper_bound=1),  # MaxQuant's estimate can exceed 1
     )
+    rows = rows.with_columns(problems.peptides(rows, "written")).drop("written")
+    problems.raise_any()
+    rows = with_fixed_modifications(rows, path.name, rows["mass"])
     return assemble(rows, Score("Posterior Error Probability", higher_is_better=False), problems)

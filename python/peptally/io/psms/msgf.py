@@ -20,6 +20,7 @@ _COLUMNS = {
     "written": ("peptide",),
     "proteins": ("protein",),
     "score": ("specevalue",),
+    "stated_q": ("qvalue",),
 }
 
 

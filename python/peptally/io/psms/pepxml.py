@@ -16,14 +16,15 @@ _PROPHETS = {
     "interprophet_result": Score("iProphet probability", higher_is_better=True),
     "peptideprophet_result": Score("PeptideProphet probability", higher_is_better=True),
 }
-_PEP_NAMES = ("Posterior Error Probability", "percolator_PEP", "PEP", "pep")
+_PEP_NAMES = ("Posterior Error Probability", "percolator_PEP", "Percolator PEP", "PEP", "pep")
+_Q_NAMES = ("q-value", "percolator_qvalue", "Percolator q-Value", "q-Value", "QValue", "qvalue")
 # In order of preference: scores that are comparable between spectra come first.
 _ENGINE_SCORES = (
     *(
         Score(name, higher_is_better=False)
         for name in ("expect", "SpecEValue", "EValue", "E-value", "evalue", *_PEP_NAMES)
     ),
-    *(Score(name, higher_is_better=False) for name in ("exact_pvalue", "pvalue", "q-value")),
+    *(Score(name, higher_is_better=False) for name in ("exact_pvalue", "pvalue", *_Q_NAMES)),
     *(
         Score(name, higher_is_better=True)
         for name in ("hyperscore", "ionscore", "xcorr", "xcorr_score", "mvh", "-10lgP", "fval")
@@ -163,7 +164,7 @@ def _prophet_scores(
 def _engine_scores(
     hits: pl.DataFrame, tables: dict[str, pl.DataFrame], problems: Problems
 ) -> tuple[Score, pl.DataFrame]:
-    """`score` and `pep` from the most preferred search score that every hit has."""
+    """`pep`, `stated_q`, and as `score` the most preferred one that every hit has."""
     by_name = {
         name: rows for (name,), rows in tables["search_score"].group_by("name", maintain_order=True)
     }
@@ -179,8 +180,10 @@ def _engine_scores(
         return _per_hit(hits, rows, rows[name])
 
     pep_name = next((name for name in _PEP_NAMES if name in by_name), _PEP_NAMES[0])
-    columns = {name: values(name) for name in dict.fromkeys((score.name, pep_name))}
-    scores = pl.DataFrame({"score": columns[score.name], "pep": columns[pep_name]})
+    q_name = next((name for name in _Q_NAMES if name in by_name), _Q_NAMES[0])
+    names = {"score": score.name, "pep": pep_name, "stated_q": q_name}
+    columns = {name: values(name) for name in dict.fromkeys(names.values())}
+    scores = pl.DataFrame({ours: columns[name] for ours, name in names.items()})
     if present and not complete:
         problems.check(
             hits.hstack(scores),

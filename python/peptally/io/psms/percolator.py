@@ -38,6 +38,7 @@ _COLUMNS = {
 _OUTPUT_COLUMNS = {
     "score": ("score", "mokapot score"),
     "pep": ("posterior_error_prob", "mokapot pep"),
+    "stated_q": ("q-value", "mokapot q-value"),
 }
 _EXPECT = Score("expect", higher_is_better=False)
 # In order of preference, each with the way back from the feature to the engine's own score.
@@ -53,6 +54,7 @@ _CHARGE_FEATURE = r"^(?:charge_?|z=)(\d+)$"
 _XML_VALUES = {
     "svm_score": "score",
     "pep": "pep",
+    "q_value": "stated_q",
     "exp_mass": "observed",
     "calc_mass": "calculated",
 }
@@ -145,6 +147,7 @@ def read_pout(path: Path) -> Identifications:
 def read_percolator_xml(path: Path) -> Identifications:
     elements = {name: Element(text=True) for name in (*_XML_VALUES, "protein_id")}
     elements["psm"] = Element(("p:psm_id", "p:decoy", "psm_id", "decoy"))
+    elements["p_value"] = Element()  # or it would pass for a damaged `q_value`
     elements["peptide_seq"] = Element(("seq",))
     tables = read_xml_tables(path, elements)
     rows = tables["psm"].select(

@@ -42,7 +42,7 @@ def with_numbers(rows: pl.DataFrame, problems: Problems, *others: str) -> pl.Dat
     """Turn the usual numeric columns, where present, and `others` from text into numbers."""
     return rows.with_columns(
         problems.numbers(rows, name, whole=name in ("scan", "charge"), required=name == "score")
-        for name in ("scan", "charge", "rt", "mz", "score", "pep", *others)
+        for name in ("scan", "charge", "rt", "mz", "score", "pep", "stated_q", *others)
         if name in rows.columns
     )
 

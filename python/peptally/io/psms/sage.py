@@ -22,11 +22,12 @@ _COLUMNS = {
     "score": "sage_discriminant_score",
     "log_pep": "posterior_error",
 }
+_Q_VALUE = "spectrum_q"
 
 
 def read_sage_tsv(path: Path) -> Identifications:
     columns = {ours: (name,) for ours, name in (_COLUMNS | {"label": "label"}).items()}
-    rows = EngineTable(path, "scannr").read(columns, list(columns))
+    rows = EngineTable(path, "scannr").read(columns | {"stated_q": (_Q_VALUE,)}, list(columns))
     problems = Problems(path)
     return _hits(rows.with_columns(decoy=decoy_by_label(rows, problems)), problems)
 
@@ -42,7 +43,8 @@ def read_sage_parquet(path: Path) -> Identifications:
                 f"this Parquet file lacks the columns {', '.join(absent)}. "
                 "Give Sage's results.sage.parquet.",
             )
-        text = {ours: pl.col(name).cast(pl.String) for ours, name in _COLUMNS.items()}
+        columns = _COLUMNS | ({"stated_q": _Q_VALUE} if _Q_VALUE in present else {})
+        text = {ours: pl.col(name).cast(pl.String) for ours, name in columns.items()}
         rows = pl.scan_parquet(content).select(decoy="is_decoy", **text).collect()
     except pl.exceptions.PolarsError as error:
         raise file_error(
@@ -58,7 +60,7 @@ def _hits(rows: pl.DataFrame, problems: Problems) -> Identifications:
         proteins=pl.col("proteins").str.split(";"),
         rt=pl.col("rt") * 60,
         mz=mz_of(pl.col("mass")),
-        # Where Sage could fit no model, it writes one value for all.
-        pep=pl.when(log_pep.n_unique() > 1).then(10 ** log_pep.clip(upper_bound=0)),
+        # Where Sage could fit no model, it writes one value for all, which is no logarithm.
+        pep=pl.when((log_pep < 0).any()).then(10 ** log_pep.clip(upper_bound=0)),
     )
     return assemble(rows, Score("Sage discriminant score", higher_is_better=True), problems)

@@ -15,7 +15,7 @@ class _Term(NamedTuple):
     spellings: str  # accessions and names in lower case, between semicolons
 
 
-_PEP = "Posterior Error Probability"
+_PEP, _Q_VALUE = "Posterior Error Probability", "q-value"
 # In order of preference: rescored, then comparable between spectra, then raw. A q-value comes
 # late because its many ties lose the order of the hits.
 _TERMS = (
@@ -24,7 +24,7 @@ _TERMS = (
         _PEP,
         False,
         "ms:1001493;percolator:pep;percolator:psm_pep;"
-        "percolator_pep;andromeda:pep;pep;posterior error probability;"
+        "percolator_pep;percolator pep;andromeda:pep;pep;posterior error probability;"
         "posterior error probability_score;posterior_error_probability_score;psm-level local fdr",
     ),
     _Term("PeptideShaker score", True, "ms:1002466;peptideshaker psm score"),
@@ -54,8 +54,14 @@ _TERMS = (
     _Term("Spectrum Mill score", True, "spectrummill:score"),
     _Term("SequestMetaScore", True, "proteinscape:sequestmetascore"),
     _Term("FDR score", False, "psm-level fdrscore;psm-level combined fdrscore"),
-    _Term("q-value", False, "ms:1002354;ms:1001491;psm-level q-value;percolator:q value;q-value"),
+    _Term(
+        _Q_VALUE,
+        False,
+        "ms:1002354;ms:1001491;ms:1002054;psm-level q-value;percolator:q value;ms-gf:qvalue;"
+        "percolator q-value;percolator_q-value;q-value;q-value_score;q_value;qvalue",
+    ),
 )
+_PROBABILITIES = [term.name for term in _TERMS if term.name.endswith("probability")]
 _BY_SPELLING = {spelling: term.name for term in _TERMS for spelling in term.spellings.split(";")}
 
 
@@ -70,8 +76,11 @@ def known_score(*spellings: pl.Expr) -> pl.Expr:
 def with_scores(
     hits: pl.DataFrame, values: pl.DataFrame, problems: Problems
 ) -> tuple[Score, pl.DataFrame]:
-    """Add `score` and `pep` to hits with `node`. `values` has `node`, `line`, `kind` (from
-    `known_score`) and `value`. The score is the most preferred of those that the most hits have."""
+    """Add `score`, `pep` and `stated_q` to hits with `node`.
+
+    `values` has `node`, `line`, `kind` (from `known_score`) and `value`. The score is the most
+    preferred of those that the most hits have.
+    """
     values = values.join(hits, on="node", how="semi", maintain_order="left").drop_nulls("kind")
     values = values.with_columns(problems.numbers(values, "value")).drop_nulls("value")
     values = values.unique(["node", "kind"], keep="first")
@@ -82,7 +91,10 @@ def with_scores(
             "the hits have no score whose direction is known, such as an e-value or a posterior "
             "error probability. Export the search engine's own scores, or rescore with Percolator."
         )
-    for column, kind in (("score", term.name), ("pep", _PEP)):
+    probability = next((name for name in _PROBABILITIES if name in counts), "")
+    rate = next((name for name in (_Q_VALUE, "FDR score") if name in counts), "")
+    columns = {"score": term.name, "pep": _PEP, "probability": probability, "stated_q": rate}
+    for column, kind in columns.items():
         chosen = values.filter(kind=kind).select("node", pl.col("value").alias(column))
         hits = attach(hits, chosen, "node")
     score, pep = pl.col("score"), pl.col("pep").clip(upper_bound=1)  # MaxQuant's can exceed 1
@@ -92,8 +104,7 @@ def with_scores(
             f"and the {unscored:,} without it count as the worst. If several engines' results "
             "are mixed, combine them into one score first."
         )
-    if term.name.endswith("probability") and term.higher_is_better:
-        pep = pl.coalesce(pep, 1 - score)
+    pep = pl.coalesce(pep, 1 - pl.col("probability"))
     worst = score.min() if term.higher_is_better else score.max()
     return Score(term.name, term.higher_is_better), hits.with_columns(
         score.fill_null(worst), pep=pep
