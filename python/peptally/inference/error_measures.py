@@ -115,7 +115,7 @@ def _check_all_have_decoys(paths: Sequence[Path], tables: Sequence[pl.DataFrame]
         .agg(pl.len(), pl.sum("decoy"), pl.first("file"), pl.col("file_has_some").any())
     )
     having = runs.filter(pl.col("decoy") > 0)
-    expected = pl.col("len") * (having["decoy"].sum() / having["len"].sum())
+    expected = pl.col("len") * (having.select(pl.sum("decoy") / pl.sum("len")).item())
     limit = pl.when("file_has_some").then(_MISSED_WITHIN_A_FILE).otherwise(log(100 * runs.height))
     lacking = runs.filter(pl.col("decoy") == 0, expected > limit)
     if lacking.height:

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from peptally.model.arrays import Floats
+from peptally.model.arrays import Floats, Ints
 
 
 def peps_from_q_values(q: Floats) -> Floats:
@@ -15,7 +15,7 @@ def peps_from_q_values(q: Floats) -> Floats:
     return _rising_slope(distinct * np.cumsum(sizes), sizes)[block]
 
 
-def _rising_slope(false_so_far: Floats, sizes: Floats) -> Floats:
+def _rising_slope(false_so_far: Floats, sizes: Ints) -> Floats:
     from scipy.optimize import isotonic_regression
 
     slope: Floats = isotonic_regression(np.diff(false_so_far, prepend=0) / sizes, weights=sizes).x

@@ -62,5 +62,5 @@ def _act_like_decoys(hits: pl.DataFrame, tag: DecoyTag, are_paired: bool) -> boo
     if not len(place):
         return False
     lie_low = (place.mean() - 0.5) * (12 * len(place)) ** 0.5 > 3  # standard errors of even ranks
-    fill_the_end = (place > 0.9).sum() > 0.3 * (hits["place"] > 0.9).sum()
+    fill_the_end = (place > 0.9).sum() > 0.3 * hits.filter(pl.col("place") > 0.9).height
     return bool(lie_low and (place < 0.1).mean() < 0.02 and (are_paired or fill_the_end))

@@ -55,7 +55,7 @@ class _Witnesses:
     sites: dict[tuple[str, bool], Floats]  # how many of a site: all (True), or the unmodified
 
     def count(self, fixed: _Fixed) -> Floats:
-        return np.sum([self.sites[site, fixed.stacks] for site in fixed.sites], axis=0)
+        return np.asarray(np.sum([self.sites[site, fixed.stacks] for site in fixed.sites], axis=0))
 
     def added(self, fixed: _Fixed) -> Floats:
         return self.count(fixed) * (label_mass(fixed.label) or 0)
@@ -167,7 +167,7 @@ def _on_cysteine(witnesses: _Witnesses, others: _Witnesses) -> _Fixed | None:
         return known
     free = witnesses.sites["C", False]
     in_order = _fit(others.excess[:, None] - others.label_shifts()).any(axis=1)
-    if (free > 0).sum() < _FEWEST_FOR_A_NEW_MASS or in_order.sum() <= len(in_order) / 2:
+    if (free > 0).sum() < _FEWEST_FOR_A_NEW_MASS or in_order.sum() <= len(others.mass) / 2:
         return None
     each = np.sort(witnesses.excess[free > 0] / free[free > 0])
     # Labels and isotopes add to some precursors, so several of the lighter are tried.

@@ -9,7 +9,7 @@ from peptally.model.identifications import Score
 
 @dataclass(frozen=True)
 class Inference:
-    """The targets that pass their FDR. Every `q_value` is null for input that was taken as filtered.
+    """The targets that pass their FDR. Every `q_value` is null for input taken as filtered.
 
     `psms`, the best hits in input order:
         `row` (in the input), `q_value`, `pep` (as given or estimated, else null),
