@@ -68,7 +68,7 @@ def decode_arrays(
     start: Sequence[int],
     end: Sequence[int],
     length: Sequence[int],
-    zlib: Sequence[bool],
+    compression: Sequence[int],
     encoding: Sequence[int],
 ) -> Floats:
     """Raises `DecodeError(problem, position of the array)`."""

@@ -4,7 +4,7 @@ use pyo3::types::{IntoPyDict, PyBytes, PyDict};
 
 use super::threads::compute;
 use super::{DecodeError, require};
-use crate::decode::arrays::{Encoded, Encoding, decode_all};
+use crate::decode::arrays::{Compression, Encoded, Encoding, decode_all};
 use crate::decode::mzml::{Batch, NO_UNIT, Scanner, Scope};
 use crate::decode::text_column::TextColumn;
 
@@ -118,7 +118,7 @@ fn decode_arrays<'py>(
     start: Vec<usize>,
     end: Vec<usize>,
     length: Vec<usize>,
-    zlib: Vec<bool>,
+    compression: Vec<usize>,
     encoding: Vec<usize>,
 ) -> PyResult<Bound<'py, PyArray1<f64>>> {
     let text = text.as_slice()?;
@@ -126,7 +126,7 @@ fn decode_arrays<'py>(
         .map(|i| {
             Some(Encoded {
                 base64: text.get(start[i]..*end.get(i)?)?,
-                zlib: *zlib.get(i)?,
+                compression: *Compression::ALL.get(*compression.get(i)?)?,
                 encoding: *Encoding::ALL.get(*encoding.get(i)?)?,
                 length: *length.get(i)?,
             })

@@ -1,11 +1,11 @@
-//! Binary data arrays: base64, then zlib, then plain numbers or numpress.
+//! Binary data arrays: base64, then zlib or zstd, then plain numbers or numpress.
 
 use base64_simd::{Out, STANDARD};
 use libdeflater::{DecompressionError, Decompressor};
 use rayon::prelude::*;
 
 use super::limits::MAX_ARRAY_LENGTH;
-use super::numpress;
+use super::{numpress, shuffled};
 
 #[derive(Clone, Copy)]
 pub enum Encoding {
@@ -33,11 +33,40 @@ impl Encoding {
         Self::BigEndianFloat32,
         Self::BigEndianFloat64,
     ];
+
+    /// The bytes of one value. Numpress has no fixed number.
+    fn width(self) -> Option<usize> {
+        match self {
+            Self::Float32 | Self::Int32 | Self::BigEndianFloat32 => Some(4),
+            Self::Float64 | Self::Int64 | Self::BigEndianFloat64 => Some(8),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum Compression {
+    None,
+    Zlib,
+    Zstd,
+    ShuffledZstd,
+    DictionaryZstd,
+}
+
+impl Compression {
+    /// In the order of their codes in Python.
+    pub const ALL: [Self; 5] = [
+        Self::None,
+        Self::Zlib,
+        Self::Zstd,
+        Self::ShuffledZstd,
+        Self::DictionaryZstd,
+    ];
 }
 
 pub struct Encoded<'a> {
     pub base64: &'a [u8],
-    pub zlib: bool,
+    pub compression: Compression,
     pub encoding: Encoding,
     pub length: usize,
 }
@@ -48,6 +77,12 @@ pub enum ArrayError {
     Base64,
     #[error("its zlib data are damaged")]
     Zlib,
+    #[error("its zstd data are damaged, or hold more values than are declared")]
+    Zstd,
+    #[error("its dictionary does not fit its number type and its declared length")]
+    Dictionary,
+    #[error("it is declared as both numpress and byte-shuffled, which is not defined")]
+    ShuffledNumpress,
     #[error(transparent)]
     Numpress(#[from] numpress::Damaged),
     #[error("it does not hold the {0} values that are declared")]
@@ -68,9 +103,16 @@ pub enum ArrayError {
 #[derive(Default)]
 struct Decoder {
     packed: Vec<u8>,
-    inflated: Vec<u8>,
+    unpacker: Unpacker,
     numbers: Vec<f64>,
-    inflater: Decompressor,
+}
+
+#[derive(Default)]
+struct Unpacker {
+    inflated: Vec<u8>,
+    ordered: Vec<u8>,
+    zlib: Decompressor,
+    zstd: Option<zstd::bulk::Decompressor<'static>>,
 }
 
 /// Decodes the arrays one after another into `out`, whose length is the sum of theirs. An error
@@ -100,16 +142,8 @@ pub fn decode_all(arrays: &[Encoded], mut out: &mut [f64]) -> Result<(), (usize,
 impl Decoder {
     fn decode(&mut self, array: &Encoded, out: &mut [f64]) -> Result<(), ArrayError> {
         let wrong_length = ArrayError::Length(out.len());
-        let mut bytes = unbase64(array.base64, &mut self.packed)?;
-        if array.zlib && !bytes.is_empty() {
-            // No encoding needs more than 8 bytes a value, after a header of at most 16.
-            let room = at_least(&mut self.inflated, 8 * out.len() + 16);
-            bytes = match self.inflater.zlib_decompress(bytes, room) {
-                Ok(size) => &room[..size],
-                Err(DecompressionError::InsufficientSpace) => return Err(wrong_length),
-                Err(DecompressionError::BadData) => return Err(ArrayError::Zlib),
-            };
-        }
+        let packed = unbase64(array.base64, &mut self.packed)?;
+        let bytes = self.unpacker.unpack(packed, array)?;
         let mut unpress = |codec: fn(&[u8], &mut Vec<f64>) -> _, out: &mut [f64]| {
             self.numbers.clear();
             if !bytes.is_empty() {
@@ -131,6 +165,51 @@ impl Decoder {
         }
         .ok_or(wrong_length)?;
         check_finite(out)
+    }
+}
+
+impl Unpacker {
+    fn unpack<'a>(&'a mut self, packed: &'a [u8], array: &Encoded) -> Result<&'a [u8], ArrayError> {
+        // No encoding needs more than 8 bytes a value, after a header of at most 16.
+        let most = 8 * array.length + 16;
+        let width = array.encoding.width().ok_or(ArrayError::ShuffledNumpress);
+        match array.compression {
+            _ if packed.is_empty() => Ok(packed),
+            Compression::None => Ok(packed),
+            Compression::Zlib => {
+                let room = at_least(&mut self.inflated, most);
+                match self.zlib.zlib_decompress(packed, room) {
+                    Ok(size) => Ok(&room[..size]),
+                    Err(DecompressionError::BadData) => Err(ArrayError::Zlib),
+                    Err(_) => Err(ArrayError::Length(array.length)),
+                }
+            }
+            Compression::Zstd => {
+                let size = self.unzstd(packed, most)?;
+                Ok(&self.inflated[..size])
+            }
+            Compression::ShuffledZstd => {
+                let size = self.unzstd(packed, most)?;
+                let out = at_least(&mut self.ordered, size);
+                shuffled::values(&self.inflated[..size], width?, out)
+                    .ok_or(ArrayError::Length(array.length))?;
+                Ok(out)
+            }
+            Compression::DictionaryZstd => {
+                let (size, width) = (self.unzstd(packed, 2 * most)?, width?);
+                let out = at_least(&mut self.ordered, width * array.length);
+                shuffled::dictionary(&self.inflated[..size], width, out)
+                    .ok_or(ArrayError::Dictionary)?;
+                Ok(out)
+            }
+        }
+    }
+
+    /// The number of bytes that are now in `inflated`.
+    fn unzstd(&mut self, packed: &[u8], most: usize) -> Result<usize, ArrayError> {
+        (self.zstd.get_or_insert_default())
+            .decompress_to_buffer(packed, at_least(&mut self.inflated, most))
+            .map_err(|_| ArrayError::Zstd)
     }
 }
 

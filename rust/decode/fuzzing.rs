@@ -1,6 +1,6 @@
 //! What must hold for any bytes. The targets in `fuzz/` call these, and so do the tests below.
 
-use super::arrays::{self, Encoded, Encoding};
+use super::arrays::{self, Compression, Encoded, Encoding};
 use super::mzml::Scanner;
 use super::xml_tables::{Element, XmlTables};
 use super::{blobs, numpress};
@@ -19,10 +19,11 @@ pub fn mzml(bytes: &[u8]) {
     assert!(batch.consumed <= text.len());
     for array in batch.records.iter().flat_map(|record| &record.arrays) {
         let length = array.length.unwrap_or(0).min(4096) as usize;
-        for (encoding, zlib) in Encoding::ALL.iter().flat_map(|&e| [(e, false), (e, true)]) {
+        let packed = |encoding| Compression::ALL.map(|compression| (encoding, compression));
+        for (encoding, compression) in Encoding::ALL.into_iter().flat_map(packed) {
             let encoded = Encoded {
                 base64: &text[array.base64.clone()],
-                zlib,
+                compression,
                 encoding,
                 length,
             };

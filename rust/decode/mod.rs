@@ -7,6 +7,7 @@ pub mod fuzzing;
 mod limits;
 pub mod mzml;
 pub mod numpress;
+mod shuffled;
 mod tags;
 pub mod text_column;
 mod xml_damage;

@@ -133,7 +133,8 @@ def test_damage_gives_an_error_or_the_same_peaks(run):
     [
         ('defaultArrayLength="40"', 'defaultArrayLength="41"', "41 values"),
         ('defaultArrayLength="40"', 'defaultArrayLength="4000000000"', "no length"),
-        ("MS:1000574", "MS:1003780", "compression"),
+        ("MS:1000574", "MS:1003089", "compression"),
+        ("MS:1000574", "MS:1003780", "zstd data are damaged"),
         ("UO:0000010", "UO:0000008", "unit"),
         ('value="500"', 'value="5x0"', "no number"),
         ("<scanList>", '<referenceableParamGroupRef ref="g"/><scanList>', "'g' is not defined"),

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property, reduce
 from io import BufferedIOBase
+from itertools import chain
 from pathlib import Path
 from typing import BinaryIO, cast
 
@@ -36,14 +37,21 @@ _ENCODINGS = (
     ("MS:1000523",),  # 64-bit float
     ("MS:1000519",),  # 32-bit integer
     ("MS:1000522",),  # 64-bit integer
-    ("MS:1002312", "MS:1002746"),  # numpress linear, without and with zlib
-    ("MS:1002313", "MS:1002747"),  # numpress positive integer
-    ("MS:1002314", "MS:1002748"),  # numpress short logged float
+    ("MS:1002312", "MS:1002746", "MS:1003783"),  # numpress linear: alone, with zlib, with zstd
+    ("MS:1002313", "MS:1002747", "MS:1003784"),  # numpress positive integer
+    ("MS:1002314", "MS:1002748", "MS:1003785"),  # numpress short logged float
 )
-_ZLIB = ("MS:1000574", "MS:1003088", "MS:1002746", "MS:1002747", "MS:1002748")
-# Predictive codecs and zstd. Taking them for plain data could give numbers that look valid.
-_UNSUPPORTED = ("MS:1003089", "MS:1003090", *(f"MS:100378{digit}" for digit in range(6)))
-_ARRAY_TERMS = (*(term for terms in _ENCODINGS for term in terms), *_ZLIB, *_UNSUPPORTED)
+# Codes of the core's compressions, after 0 for none.
+_COMPRESSIONS = (
+    ("MS:1000574", "MS:1003088", "MS:1002746", "MS:1002747", "MS:1002748"),  # zlib
+    ("MS:1003780", "MS:1003783", "MS:1003784", "MS:1003785"),  # zstd
+    ("MS:1003781",),  # byte-shuffled zstd
+    ("MS:1003782",),  # dictionary-encoded zstd
+)
+_ZLIB = 1
+# Predictive codecs and grids. Taking them for plain data could give numbers that look valid.
+_UNSUPPORTED = ("MS:1003089", "MS:1003090", "MS:1003826")
+_ARRAY_TERMS = tuple(chain(*_ENCODINGS, *_COMPRESSIONS, _UNSUPPORTED))
 
 
 class Scope(IntEnum):
@@ -125,25 +133,26 @@ class Records:
     def decode(self, arrays: Ints, name: str) -> Floats:
         """The values of these arrays, one array after another."""
         start, end = self.found["array_start"][arrays], self.found["array_end"][arrays]
-        length, encoding = self.length_of(arrays), self._encodings[arrays]
+        length, encoding = self.length_of(arrays), self._codes(_ENCODINGS)[arrays]
+        compression = self._codes(_COMPRESSIONS)[arrays] + 1
         record = self.found["array_record"][arrays]
         if (unsupported := self.has(Scope.ARRAY, *_UNSUPPORTED)[arrays]).any():
             raise self.error(
                 record[unsupported.argmax()],
                 f"its {name} array uses a compression that we cannot read. "
-                "Convert the file again with zlib, numpress or no compression.",
+                "Convert the file again with zlib, zstd, numpress or no compression.",
             )
-        limit = (end - start) * _MAX_VALUES_PER_BYTE
+        # zstd packs an array of one repeated value far tighter than deflate can.
+        too_long = (length > (end - start) * _MAX_VALUES_PER_BYTE) & (compression <= _ZLIB)
         for bad, problem in (
-            ((length < 0) | (length > limit), "declares no length that its data could have"),
+            ((length < 0) | too_long, "declares no length that its data could have"),
             *oversized_arrays(length, self.found["consumed"]),
             (encoding < 0, "declares no number type"),
         ):
             if bad.any():
                 raise self.damaged(record[bad.argmax()], f"its {name} array {problem}")
-        zlib = self.has(Scope.ARRAY, *_ZLIB)[arrays]
         try:
-            columns = (start, end, length, zlib, encoding)
+            columns = (start, end, length, compression, encoding)
             return _core.decode_arrays(self.text, *(column.tolist() for column in columns))
         except _core.DecodeError as error:
             problem, position = error.args
@@ -164,10 +173,10 @@ class Records:
         is_text[self.found["text_term"]] = True
         return is_text
 
-    @cached_property
-    def _encodings(self) -> Ints:
+    def _codes(self, kinds: Sequence[Sequence[str]]) -> Ints:
+        """For each array, the position of the last of these kinds that it declares, or -1."""
         codes = np.full(len(self.found["array_record"]), -1)
-        for code, terms in enumerate(_ENCODINGS):
+        for code, terms in enumerate(kinds):
             codes[self.has(Scope.ARRAY, *terms)] = code
         return codes
 
