@@ -19,6 +19,24 @@ def read_mztab(path):
         return mztab.MzTab(text, table_format="dict")
 
 
+def read_standard_mztab(path):
+    """As `read_mztab`, after checks of what the specification demands of a quantification."""
+    found = read_mztab(path)
+    keys = found.metadata.keys()
+    for key in ("description", "fixed_mod[1]", "variable_mod[1]", "ms_run[1]-location"):
+        assert key in keys
+    for key, value in found.metadata.items():
+        if key.endswith("-ms_run_ref"):
+            assert f"{value}-location" in keys
+        if key.endswith("-assay_refs"):
+            assert all(f"{assay}-ms_run_ref" in keys for assay in value.split(","))
+    proteins = [row["accession"] for row in rows_of(found.protein_table)]
+    assert len(proteins) == len(set(proteins))
+    for row in rows_of(found.spectrum_match_table):
+        assert "," not in row["accession"]
+    return found
+
+
 def rows_of(table):
     return table["rows"]
 
@@ -29,7 +47,7 @@ def abundances(row, level="protein"):
 
 
 def groups_of(content):
-    """The abundances of the quantified protein groups, by their members."""
+    """The abundances of the quantified protein groups, by their members, in OpenMS's layout."""
     return {
         row["ambiguity_members"]: abundances(row)
         for row in rows_of(content.protein_table)

@@ -4,10 +4,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mztab_files import abundances, groups_of, load_mztab_in_openms, read_mztab, rows_of
+from mztab_files import abundances, load_mztab_in_openms, read_standard_mztab, rows_of
+from peptally import run_isobaric
 from peptally.inference.proteins import infer_proteins
 from peptally.inference.settings import InferenceSettings
 from peptally.io import mztab_writer
+from peptally.io.psms import read_psms
 from peptally.model.design import Design
 from peptally.model.identifications import PROTEIN_SCHEMA, Identifications, Score
 from peptally.model.ions import MEASUREMENT_SCHEMA, Ions
@@ -15,6 +17,7 @@ from peptally.model.kits import KITS
 from peptally.model.peptidoform import Peptidoform, PositionedModification
 from peptally.model.sites import modification_sites, neutral_masses
 from peptally.quantify.samples import default_design
+from peptally.simulate.isobaric import IsobaricPlan, write_isobaric_study
 from peptally.workflows.mztab_export import export_mztab
 from single_peptides import mass_of, proforma_of
 
@@ -31,13 +34,17 @@ def export(path, samples=("a\tb", "^c$", "*", "d"), peptides=PEPTIDES):
             "peptide": peptides,
             "sequence": [Peptidoform.from_proforma(each).sequence for each in peptides],
             "charge": pl.Series([2, None, 2, 3], dtype=pl.Int32),
-            "proteins": [[ODD], ["Q"], ["Q"], ["Q"]],
+            "proteins": [[ODD], ["Q", "R"], ["Q", "R"], ["Q", "R"]],
             "decoy": False,
             "score": [4.0, 3.0, 2.0, 1.0],
         }
     )
     psms = pl.concat([MEASUREMENT_SCHEMA.to_frame(), known], how="diagonal")
-    described = [(ODD, False, "=one\r\ntwo", None), ("Q", False, " ", None)]
+    described = [
+        (ODD, False, "=one\r\ntwo", None),
+        ("Q", False, " ", None),
+        ("R", False, "r", None),
+    ]
     proteins = pl.DataFrame(described, PROTEIN_SCHEMA, orient="row")
     score = Score("odd, [score]", higher_is_better=True)
     inference = infer_proteins(Identifications(psms, proteins, score), InferenceSettings(), 1, 1)
@@ -47,14 +54,20 @@ def export(path, samples=("a\tb", "^c$", "*", "d"), peptides=PEPTIDES):
         default_design(["r"], KIT.channels).rows.with_columns(sample=pl.Series(samples))
     )
     columns = {name: [n + 1.0, None] for n, name in enumerate(design.samples)}
-    table = pl.DataFrame({"protein_group": ["Q", ODD], **columns})
-    export_mztab(path, ions, inference, design, KIT, [path.with_name("r.mzML")], table, proteins)
-    return read_mztab(path)
+    table = pl.DataFrame({"protein_group": ["Q;R", ODD], **columns})
+    by_peptide = pl.DataFrame({"peptide": [peptides[1], peptides[0]], **columns})
+    export_mztab(
+        path, ions, inference, design, KIT, [path.with_name("r.mzML")], table, proteins, by_peptide
+    )
+    return read_standard_mztab(path)
 
 
 def test_text_and_modifications(tmp_path, oms):
     found = export(tmp_path / "o.mzTab")
-    psms = rows_of(found.spectrum_match_table)
+    every = rows_of(found.spectrum_match_table)
+    assert [(row["PSM_ID"], row["accession"]) for row in every[1:3]] == [(1, "Q"), (1, "R")]
+    assert [every[0][f"opt_global_reporter_{name}"] for name in KIT.channels] == [1, 2, None, 4]
+    psms = [row for row in every if row["accession"] != "R"]
     assert [row["modifications"] for row in psms] == [
         "0-UNIMOD:214,3-UNIMOD:35",
         "2-CHEMMOD:+12.3456,4-UNIMOD:2",
@@ -65,11 +78,18 @@ def test_text_and_modifications(tmp_path, oms):
     assert psms[0]["accession"] == "P 1 PSM"
     assert [row["description"] for row in rows_of(found.protein_table)[:2]] == ["'=one  two", None]
     assert found.metadata["study_variable[1]-description"] == "a b"
-    assert {name: list(values) for name, values in groups_of(found).items()} == {"Q": [1, 2, 3, 4]}
+    alone, group = rows_of(found.protein_table)
+    assert (alone["ambiguity_members"], group["ambiguity_members"]) == (None, "R")
+    assert list(abundances(group)) == [1, 2, 3, 4]
+    assert np.isnan(abundances(alone)).all()
     peptides = rows_of(found.peptide_table)
-    assert len(peptides) == 3
-    np.testing.assert_array_equal(abundances(peptides[0], "peptide"), [1, 2, np.nan, 4])
-    assert sum(line[:3] == "PSM" for line in load_mztab_in_openms(oms, tmp_path / "o.mzTab")) == 4
+    assert [(row["sequence"], row["accession"]) for row in peptides] == [
+        ("ACK", "Q"),
+        ("ACK", "R"),
+        ("PEMK", "P 1 PSM"),
+    ]
+    assert list(abundances(peptides[1], "peptide")) == [1, 2, 3, 4]
+    assert sum(line[:3] == "PSM" for line in load_mztab_in_openms(oms, tmp_path / "o.mzTab")) == 7
 
 
 def test_a_mass_loss(tmp_path):
@@ -82,7 +102,7 @@ def test_a_sample_in_two_channels(tmp_path):
     assert found.metadata["study_variable[1]-assay_refs"] == "assay[1],assay[2]"
     assert found.metadata["assay[2]-quantification_reagent"] == "iTRAQ reagent 117"
     first = rows_of(found.peptide_table)[0]
-    np.testing.assert_array_equal(abundances(first, "peptide"), [5, 2, np.nan])
+    np.testing.assert_array_equal(abundances(first, "peptide"), [1, 2, 3])
     assert "protein_abundance_assay[1]" not in rows_of(found.protein_table)[0]
 
 
@@ -110,13 +130,15 @@ def test_sites_and_masses_of_a_column(forms):
     assert masses.to_list() == pytest.approx([mass_of(form) for form in forms])
 
 
-def test_a_study_of_very_many_plexes_has_no_peptide_section(cohort_of, tmp_path, monkeypatch):
-    cohort = cohort_of("isobaric")
-    monkeypatch.setattr("peptally.workflows.mztab_export._MOST_PLEXES", 1)
-    cohort.run(tmp_path)
-    whole = (cohort.runs[0].parent / "expected/results.mzTab").read_text().splitlines()
-    lines = (tmp_path / "results.mzTab").read_text().splitlines()
-    assert [line for line in lines if line] == [
-        line for line in whole if line and not line.startswith("PE")
-    ]
-    assert "peptide section" in (tmp_path / "run.json").read_text()
+def test_a_peptide_has_one_row_however_many_plexes_hold_it(tmp_path):
+    study = write_isobaric_study(tmp_path, IsobaricPlan(scans=400, plexes=2, fractions=2))
+    done = run_isobaric(study.runs, ids=study.ids, design=study.design, out=tmp_path / "out")
+    found = read_standard_mztab(done.folder / "results.mzTab")
+    rows = rows_of(found.peptide_table)
+    name = "opt_global_cv_MS:1000889_peptidoform_sequence"
+    assert len(rows) == len({(row[name], row["accession"]) for row in rows})
+    written = {row[name]: abundances(row, "peptide") for row in rows}
+    assert list(written) == done.peptides["peptide"].to_list()
+    expected = done.peptides.select(done.samples["sample"].to_list()).to_numpy()
+    np.testing.assert_allclose(list(written.values()), expected, rtol=1e-6)
+    assert read_psms(done.folder / "results.mzTab").psms.height == done.psms.height

@@ -12,7 +12,7 @@ from peptally.io.files import atomic_output
 from peptally.io.mztab_metadata import metadata, search_engine
 from peptally.io.mztab_text import modification_accession, optional_column, text_cell
 from peptally.model.arrays import Floats
-from peptally.model.identified import PLACE_COLUMNS, IdentificationRun, has_value, named_values
+from peptally.model.identified import PLACE_COLUMNS, IdentificationRun, named_values
 from peptally.model.kits import Kit
 from peptally.model.masses import PROTON
 from peptally.model.sites import modification_sites, neutral_masses
@@ -33,28 +33,73 @@ class Quantities:
     `channel`, and the list `file` of its fractions."""
 
     psms: Floats
-    """PSMs by channels, NaN where missing. A PSM without any abundance gets no peptide row."""
+    """PSMs by channels, NaN where missing."""
 
     groups: Floats
     """Protein groups by samples, likewise."""
 
-    feature_values: pl.DataFrame
-    """A row per PSM, with what else its peptide row is to say."""
-
 
 def write_mztab(
-    path: Path, run: IdentificationRun, quantities: Quantities, with_peptides: bool = True
+    path: Path, run: IdentificationRun, quantities: Quantities, peptides: pl.Series, values: Floats
 ) -> None:
+    """As the specification has it. `values` are `peptides` (ProForma) by samples.
+
+    A group is one protein row, a peptide or PSM has a row for each of its proteins, and an assay
+    is one channel of one run.
+    """
+    assays = quantities.assays.explode("file").with_columns(pl.concat_list("file"))
     sites = modification_sites(run.psms["peptide"])
-    entries = list(metadata(run, quantities.kit, quantities.assays, sites))
-    head = pl.DataFrame(entries, ["key", "value"], orient="row")
-    psms = _psm_cells(run, sites)
+    psms = psm_cells(run, sites)
+    others = pl.col("members").list.slice(1).list.join(",")
+    reporters = (
+        pl.Series(f"float:reporter_{channel}", column, pl.Float32, nan_to_null=True)
+        for channel, column in zip(quantities.kit.channels, quantities.psms.T, strict=True)
+    )
+    best = _best_psms(run, psms, peptides)
+    write_sections(
+        path,
+        metadata(run, quantities.kit, assays, sites),
+        protein_rows(run, group_table(run, others), quantities.groups, assays),
+        (
+            peptide_cells(run, best[part], values[best["position"][part].to_numpy()], {})
+            for part in slices(best.height, 3 * values.shape[1] + 20)
+        ),
+        psm_rows(run, _per_protein(psms.with_columns(reporters))),
+    )
+
+
+def _best_psms(run: IdentificationRun, psms: pl.DataFrame, peptides: pl.Series) -> pl.DataFrame:
+    """For each peptide, with its `position`. One that is a sum over charges has no m/z."""
+    one_charge = pl.col("charge").n_unique().over("peptide") == 1
+    best = (
+        psms.with_columns(pl.when(one_charge).then(pl.col("charge", "mz")).name.keep())
+        .sort(
+            "score", descending=run.psm_score.higher_is_better, nulls_last=True, maintain_order=True
+        )
+        .unique("peptide", keep="first")
+    )
+    listed = peptides.rename("peptide").to_frame().with_row_index("position")
+    return _per_protein(listed.join(best, on="peptide", maintain_order="left"))
+
+
+def _per_protein(psms: pl.DataFrame) -> pl.DataFrame:
+    rows = psms.explode("references", empty_as_null=True)
+    return rows.with_columns(pl.concat_list("references"), proteins=pl.concat_list("references"))
+
+
+def write_sections(
+    path: Path,
+    entries: Iterable[tuple[str, str]],
+    proteins: Iterable[pl.DataFrame],
+    peptides: Iterable[pl.DataFrame],
+    psms: Iterable[pl.DataFrame],
+) -> None:
+    head = pl.DataFrame(list(entries), ["key", "value"], orient="row")
     with atomic_output(path) as scratch, scratch.open("wb", buffering=0) as out:
         _write_rows(out, "MTD", head.with_columns(value=text_cell(pl.col("value"))))
-        _write_section(out, "PRH", "PRT", _protein_rows(run, quantities))
-        if with_peptides:
-            _write_section(out, "PEH", "PEP", _peptide_rows(run, psms, quantities))
-        _write_section(out, "PSH", "PSM", _psm_rows(run, psms))
+        _write_section(out, "PRH", "PRT", proteins)
+        _write_section(out, "PEH", "PEP", peptides)
+        _write_section(out, "PSH", "PSM", psms)
 
 
 def _write_rows(out: BinaryIO, prefix: str, rows: pl.DataFrame) -> None:
@@ -70,7 +115,7 @@ def _write_section(out: BinaryIO, header: str, prefix: str, parts: Iterable[pl.D
         _write_rows(out, prefix, rows)
 
 
-def _slices(rows: int, columns: int) -> Iterator[slice]:
+def slices(rows: int, columns: int) -> Iterator[slice]:
     length = max(1, _CELLS_PER_SLICE // columns)
     return (slice(start, start + length) for start in range(0, rows, length))
 
@@ -110,52 +155,51 @@ def _column_of(matrix: Floats) -> Callable[[int], pl.Expr]:
     return lambda column: pl.lit(pl.Series(matrix[:, column].astype(np.float32), nan_to_null=True))
 
 
-def _protein_rows(run: IdentificationRun, quantities: Quantities) -> Iterator[pl.DataFrame]:
-    """Each protein by itself, then each group that has a quantity."""
-    samples = quantities.groups.shape[1]
-    members = pl.col("members")
-    kind = pl.when(members.list.len() > 1).then(pl.lit("indistinguishable_protein_group"))
-    groups = run.groups.select(
+def group_table(run: IdentificationRun, members: pl.Expr) -> pl.DataFrame:
+    """The groups under their first proteins. `members` makes a cell of the list of that name."""
+    several = pl.col("members").list.len() > 1
+    kind = pl.when(several).then(pl.lit("indistinguishable_protein_group"))
+    return run.groups.select(
         *("score", "q_value"),
-        accession=members.list.first(),
-        members=members.list.join(","),
+        accession=pl.col("members").list.first(),
+        members=members,
         kind=kind.otherwise(pl.lit("single_protein")),
     ).join(run.proteins.drop("score", "q_value"), "accession", "left", maintain_order="left")
-    quantified = has_value(quantities.groups)
-    proteins = run.proteins.with_columns(members=_NULL, kind=pl.lit("protein_details"))
-    for table, abundance in (
-        (proteins, np.broadcast_to(np.nan, (proteins.height, samples))),
-        (groups.filter(quantified), quantities.groups[quantified]),
-    ):
-        for part in _slices(table.height, 4 * samples):
-            of = _column_of(abundance[part])
-            # Where a sample has several assays, only their joint abundance is known.
-            assays = range(samples if quantities.assays.height == samples else 0)
-            yield table[part].select(
-                accession=text_cell(pl.col("accession")),
-                description=text_cell(pl.col("description")),
-                taxid=_NULL,
-                species=_NULL,
-                **_search_cells(run),
-                **{_BEST_SCORE: _number(run.protein_main_score)},
-                ambiguity_members=text_cell(members),
-                modifications=_NULL,
-                protein_coverage=_NULL,
-                **{f"protein_abundance_assay[{assay + 1}]": of(assay) for assay in assays},
-                **_abundance_cells("protein", samples, of),
-                **_named_cells(table)
-                | {
-                    "opt_global_cv_PRIDE:0000303_decoy_hit": pl.lit(0),
-                    "opt_global_result_type": pl.col("kind"),
-                },
-            )
+
+
+def protein_rows(
+    run: IdentificationRun, table: pl.DataFrame, abundance: Floats, assays: pl.DataFrame
+) -> Iterator[pl.DataFrame]:
+    samples = abundance.shape[1]
+    # Where a sample has several assays, only their joint abundance is known.
+    measured = range(samples if assays.height == samples else 0)
+    for part in slices(table.height, 4 * samples):
+        of = _column_of(abundance[part])
+        yield table[part].select(
+            accession=text_cell(pl.col("accession")),
+            description=text_cell(pl.col("description")),
+            taxid=_NULL,
+            species=_NULL,
+            **_search_cells(run),
+            **{_BEST_SCORE: _number(run.protein_main_score)},
+            ambiguity_members=text_cell(pl.col("members")),
+            modifications=_NULL,
+            protein_coverage=_NULL,
+            **{f"protein_abundance_assay[{assay + 1}]": of(assay) for assay in measured},
+            **_abundance_cells("protein", samples, of),
+            **_named_cells(table)
+            | {
+                "opt_global_cv_PRIDE:0000303_decoy_hit": pl.lit(0),
+                "opt_global_result_type": pl.col("kind"),
+            },
+        )
 
 
 def _number(value: pl.Expr) -> pl.Expr:
     return value.cast(pl.String).str.replace("inf", "INF", literal=True)
 
 
-def _psm_cells(run: IdentificationRun, sites: pl.DataFrame) -> pl.DataFrame:
+def psm_cells(run: IdentificationRun, sites: pl.DataFrame) -> pl.DataFrame:
     """The PSMs, with the cells that their peptide rows and PSM rows share."""
     accessions = {label: modification_accession(label) for label in sites["label"].unique()}
     term = pl.col("label").replace_strict(accessions, default=None, return_dtype=pl.String)
@@ -183,49 +227,32 @@ _PEPTIDE_TERMS = {
 }
 
 
-def _peptide_rows(
-    run: IdentificationRun, psms: pl.DataFrame, quantities: Quantities
-) -> Iterator[pl.DataFrame]:
-    samples, values = quantities.groups.shape[1], quantities.feature_values
-    for part in _slices(psms.height, 3 * samples + 20):
-        abundance = quantities.psms[part]
-        by_sample = _by_sample(abundance, psms["file"][part], quantities)
-        rows = psms[part].with_columns(values[part].select(pl.all().name.prefix("feature ")))
-        yield rows.select(
-            "sequence",
-            accession=text_cell(pl.col("proteins").list.first()),
-            unique="unique",
-            **_search_cells(run),
-            **{_BEST_SCORE: pl.col("main")},
-            modifications="modifications",
-            retention_time="rt",
-            retention_time_window=_NULL,
-            charge="charge",
-            mass_to_charge="mz",
-            spectra_ref="spectra_ref",
-            **_abundance_cells("peptide", samples, _column_of(by_sample)),
-            **_optional_cells(rows, {f"feature {name}": name for name in values.columns}),
-            **_PEPTIDE_TERMS,
-        ).filter(has_value(abundance))
+def peptide_cells(
+    run: IdentificationRun, psms: pl.DataFrame, abundance: Floats, optional: dict[str, str]
+) -> pl.DataFrame:
+    """A peptide row for each PSM. `optional` gives the names under which further columns appear."""
+    return psms.select(
+        "sequence",
+        accession=text_cell(pl.col("proteins").list.first()),
+        unique="unique",
+        **_search_cells(run),
+        **{_BEST_SCORE: pl.col("main")},
+        modifications="modifications",
+        retention_time="rt",
+        retention_time_window=_NULL,
+        charge="charge",
+        mass_to_charge="mz",
+        spectra_ref="spectra_ref",
+        **_abundance_cells("peptide", abundance.shape[1], _column_of(abundance)),
+        **_optional_cells(psms, optional),
+        **_PEPTIDE_TERMS,
+    )
 
 
-def _by_sample(abundance: Floats, files: pl.Series, quantities: Quantities) -> Floats:
-    """PSMs by samples. A sample that has two channels in one file gets their sum."""
-    result = np.full((len(files), quantities.groups.shape[1]), np.nan, order="F")
-    cells = quantities.assays.explode("file")
-    for file in files.unique():
-        rows = (files == file).arg_true().to_numpy()
-        for number, channel in cells.filter(file=file).select("number", "channel").rows():
-            old = result[rows, number - 1]
-            new = abundance[rows, quantities.kit.channels.index(channel)]
-            result[rows, number - 1] = np.where(np.isnan(old), new, old + np.nan_to_num(new))
-    return result
-
-
-def _psm_rows(run: IdentificationRun, psms: pl.DataFrame) -> Iterator[pl.DataFrame]:
+def psm_rows(run: IdentificationRun, psms: pl.DataFrame) -> Iterator[pl.DataFrame]:
     values = _named_cells(psms) | _PEPTIDE_TERMS
     places = dict(zip(("pre", "post", "start", "end"), PLACE_COLUMNS, strict=True))
-    for part in _slices(psms.height, len(values) + 20):
+    for part in slices(psms.height, len(values) + 20):
         yield psms[part].select(
             "sequence",
             PSM_ID="number",

@@ -15,7 +15,7 @@ from peptally.inference.settings import InferenceSettings
 from peptally.io.consensusxml import write_consensusxml
 from peptally.io.design import read_openms_design
 from peptally.io.files import outputs_together, run_name
-from peptally.io.mztab_writer import write_mztab
+from peptally.io.mztab_openms import write_openms_mztab
 from peptally.model.consensus import ConsensusMap, Processing
 from peptally.model.design import Design
 from peptally.model.identifications import DecoyTag, Identifications
@@ -76,8 +76,8 @@ def run_workflow(study: Study, consensus_path: Path, mztab_path: Path) -> None:
         write_consensusxml(consensus_path, consensus)
         in_feature = run.psms["feature"].is_not_null().to_numpy()[:, None]
         zeroed = np.where(in_feature, np.nan_to_num(abundance), np.nan)
-        write_mztab(
-            mztab_path, run, quantities(run, design, kit, zeroed, proteins, values[queries])
+        write_openms_mztab(
+            mztab_path, run, quantities(run, design, kit, zeroed, proteins), values[queries]
         )
     journal.note(
         f"Wrote {consensus.features.height:,} features, {run.psms.height:,} PSMs and "

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
-from peptally import journal
 from peptally.io.files import run_name
 from peptally.io.mztab_writer import Quantities, write_mztab
 from peptally.model.arrays import Floats
@@ -15,9 +15,6 @@ from peptally.model.identified import PLACE_COLUMNS, IdentificationRun
 from peptally.model.inference import Inference
 from peptally.model.ions import Ions
 from peptally.model.kits import Kit
-
-# A peptide row has cells for the samples of all plexes, so the section grows with their square.
-_MOST_PLEXES = 50
 
 
 def export_mztab(
@@ -29,23 +26,22 @@ def export_mztab(
     run_files: Sequence[Path],
     protein_abundance: pl.DataFrame,
     proteins: pl.DataFrame | None = None,
+    peptide_abundance: pl.DataFrame | None = None,
 ) -> None:
     """Write an mzTab file. What is missing is null in it, and peptides are ProForma.
 
     `inference.psms["row"]` points into `ions`. `protein_abundance` has `protein_group`, and ends
-    in a column per sample of the design. `proteins` gives the descriptions.
+    in a column per sample of the design. So does `peptide_abundance`, with `peptide`.
+    `proteins` gives the descriptions.
     """
     run = identification_run(ions.measurements, ions.score, inference, run_files, proteins)
     abundance = ions.abundance[inference.psms["row"].to_numpy()]
-    values = run.psms.select(precursor_purity="purity")
-    plexes = design.used["plex"].n_unique()
-    if plexes > _MOST_PLEXES:
-        journal.note(
-            f"With {plexes:,} plexes, the peptide section of {path.name} would be huge and almost "
-            "empty, and is left out. psms.tsv has its abundances."
-        )
-    found = quantities(run, design, kit, abundance, protein_abundance, values)
-    write_mztab(path, run, found, with_peptides=plexes <= _MOST_PLEXES)
+    peptides, values = pl.Series(dtype=pl.String), np.empty((0, len(design.samples)))
+    if peptide_abundance is not None:
+        peptides = peptide_abundance["peptide"]
+        values = _by_position(peptide_abundance, design).to_numpy()
+    found = quantities(run, design, kit, abundance, protein_abundance)
+    write_mztab(path, run, found, peptides, values)
 
 
 def identification_run(
@@ -89,7 +85,6 @@ def quantities(
     kit: Kit,
     psm_abundance: Floats,
     protein_abundance: pl.DataFrame,
-    feature_values: pl.DataFrame,
 ) -> Quantities:
     """Samples are numbered as in the design, in every section."""
     samples = design.samples
@@ -103,9 +98,7 @@ def quantities(
         .agg(pl.col("file").sort())
         .sort("number", maintain_order=True)
     )
-    # Columns are reached by position: a sample may have any name.
-    columns = protein_abundance.get_columns()[-len(samples) :]
-    numbered = pl.DataFrame({str(n): column.cast(pl.Float64) for n, column in enumerate(columns)})
+    numbered = _by_position(protein_abundance, design)
     by_group = run.groups.select("protein_group").join(
         numbered.with_columns(protein_abundance["protein_group"]),
         on="protein_group",
@@ -113,4 +106,10 @@ def quantities(
         maintain_order="left",
     )
     groups = by_group.drop("protein_group").to_numpy()
-    return Quantities(kit, assays, psm_abundance, groups, feature_values)
+    return Quantities(kit, assays, psm_abundance, groups)
+
+
+def _by_position(table: pl.DataFrame, design: Design) -> pl.DataFrame:
+    """The samples' columns, numbered, since a sample may have any name."""
+    columns = table.get_columns()[-len(design.samples) :]
+    return pl.DataFrame({str(n): column.cast(pl.Float64) for n, column in enumerate(columns)})
