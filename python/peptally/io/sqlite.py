@@ -1,11 +1,13 @@
 """Opening SQLite files, and whole columns into and out of them."""
 
+import os
 import sqlite3
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from itertools import chain, islice
-from pathlib import Path
+from pathlib import Path, PurePath
+from urllib.parse import quote
 
 import numpy as np
 import polars as pl
@@ -35,6 +37,13 @@ def copy_inflated(path: Path, copy: Path) -> None:
         target.writelines(pieces())
 
 
+def _address(path: PurePath) -> str:
+    """SQLite takes no host in a URI, so the server of a Windows share goes into the path."""
+    # The `?` in Windows's prefix for long paths has no place in a URI.
+    name = path.as_posix().replace("//?/UNC/", "//", 1).removeprefix("//?/")
+    return "file://" + quote(os.fsencode(name if name.startswith("/") else f"/{name}"), safe="/:")
+
+
 @contextmanager
 def read_only(path: Path, kind: str) -> Iterator[sqlite3.Connection]:
     """A file of this format, gzipped or not. What SQLite objects to becomes an `InputError`."""
@@ -46,7 +55,10 @@ def read_only(path: Path, kind: str) -> Iterator[sqlite3.Connection]:
             if gzipped:
                 plain = stack.enter_context(scratch_folder()) / "inflated"
                 copy_inflated(path, plain)
-            address = f"{plain.resolve().as_uri()}?mode=ro"
+            # Many network shares have no locks. A file without a journal is whole, and needs none.
+            real = plain.resolve()
+            at_rest = not any(Path(f"{real}-{kind}").exists() for kind in ("wal", "journal"))
+            address = f"{_address(real)}?mode=ro&immutable={at_rest:d}"
             database = sqlite3.connect(address, uri=True, check_same_thread=False)
             stack.enter_context(closing(database))
             table_names(database)
@@ -70,8 +82,9 @@ def read_only(path: Path, kind: str) -> Iterator[sqlite3.Connection]:
 def written(scratch: Path, path: Path) -> Iterator[sqlite3.Connection]:
     """The database at `scratch`, which is to become `path`. It is committed after the block."""
     scratch.touch()  # SQLite would not say why it cannot create a file
+    address = f"{_address(scratch.resolve())}?nolock=1"  # nobody else knows of the file
     try:
-        with closing(sqlite3.connect(scratch, check_same_thread=False)) as database:
+        with closing(sqlite3.connect(address, uri=True, check_same_thread=False)) as database:
             for pragma in _WRITING_PRAGMAS:
                 database.execute(f"PRAGMA {pragma}")
             yield database

@@ -1,11 +1,12 @@
 """How much memory a job may use, and how much it uses now."""
 
 import ctypes
-import os
 import re
 import sys
 from contextlib import suppress
 from pathlib import Path
+
+import psutil
 
 from peptally.errors import SettingsError
 
@@ -27,11 +28,7 @@ def parse_size(text: str | int, setting: str) -> int:
 
 
 def _allowed() -> int:
-    limits = [sys.maxsize, *_cgroup_limits()]
-    if available := _kilobytes(Path("/proc/meminfo"), "MemAvailable"):
-        limits.append(available + resident_bytes())
-    elif hasattr(os, "sysconf"):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2)
+    limits = [psutil.virtual_memory().available + resident_bytes(), *_cgroup_limits()]
     if sys.platform != "win32":
         import resource
 
@@ -60,13 +57,7 @@ def _cgroup_limits(
 
 
 def resident_bytes() -> int:
-    """0 where the system does not tell."""
-    return _kilobytes(Path("/proc/self/status"), "VmRSS")
-
-
-def _kilobytes(path: Path, name: str) -> int:
-    found = path.exists() and re.search(rf"^{name}:\s*(\d+) kB", path.read_text(), re.MULTILINE)
-    return 1024 * int(found[1]) if found else 0
+    return psutil.Process().memory_info().rss
 
 
 def release_memory() -> None:

@@ -1,6 +1,7 @@
 """The parameters of `peptally OpenSwathWorkflow`."""
 
 import os
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Literal
@@ -63,7 +64,7 @@ class Inputs(Settings):
     """'normal' and 'workingInMemory' hold the run in memory. The other two keep it in
     -tempDirectory, and load a window at a time. Results are the same."""
 
-    temp_directory: str = "/tmp"
+    temp_directory: str = "/tmp" if os.name == "posix" else tempfile.gettempdir()
     """A folder with room for the run's peaks, uncompressed, if -readOptions is a cache."""
 
     batch_size: int = Field(1000, ge=0)
