@@ -33,16 +33,17 @@ def spectra_format(path: Path, expected: str = "spectra") -> str:
 
 
 def read_spectra(
-    path: Path, wanted: pl.Expr | None = None, *, with_mobility: bool = False
+    path: Path, wanted: pl.Expr | None = None, *, with_mobility: bool = False, traced: bool = False
 ) -> Iterator[Spectra]:
     """Stream a run in batches, with the peaks in their stored order.
 
     Every spectrum is listed, but only those whose row in the scan table satisfies `wanted` get
     their peaks. Ion mobility arrays are decoded only on request. What is implausible is
-    repaired (`io.spectra_repairs`), and warned of after the last batch.
+    repaired (`io.spectra_repairs`), and warned of after the last batch. If the run is to be
+    `traced` through time, doubtful times are refused there instead.
     """
     wanted = pl.lit(True) if wanted is None else wanted.fill_null(False)
-    repairs = Repairs(path)
+    repairs = Repairs(path, traced)
     match spectra_format(path):
         case "sqMass":
             batches = read_sqmass(path, wanted, repairs)

@@ -22,6 +22,8 @@ _HIGHEST_CHARGE = 100
 _LONGEST_RUN = 7 * 24 * 3600.0
 _MOST_SCANS_PER_SECOND = 1000
 _FEWEST_TIMES = 1000  # to judge a run's scan rate by
+_MOST_MINUTES, _SLOWEST_PER_MINUTE = 600, 30  # of a gradient, and of an instrument's scans
+_FEWEST_SURVEYS = 10  # that could be those of several runs
 _SPECTRA_SAMPLED = 9
 _FEWEST_PROFILE_POINTS = 100
 
@@ -64,9 +66,9 @@ def whole_charges(stated: Floats) -> Floats:
 class Repairs:
     """What is found in one file. The readers count what only they can see."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, traced: bool = False) -> None:
         self.has_mobility = False  # then peaks are in the order of their mobility, by design
-        self._path = path
+        self._path, self._traced = path, traced
         self._counts: Counter[str] = Counter()
         self._is_profile: dict[int, bool] = {}  # by MS level, of spectra not flagged so
 
@@ -78,7 +80,7 @@ class Repairs:
         with closing(batches):
             for batch in batches:
                 peaks = self._peaks(batch)
-                scans.append(batch.scans.select("index", "id", "level", "rt"))
+                scans.append(batch.scans.select("index", "id", "level", "rt", "faims"))
                 references.append(batch.precursors.select("index", "reference").drop_nulls())
                 yield Spectra(self._flags(batch), self._precursors(batch.precursors), peaks)
         if scans:
@@ -169,6 +171,27 @@ class Repairs:
         span = times[-1] - times[0] if len(times) else 0
         if span > _LONGEST_RUN or len(times) > max(_FEWEST_TIMES, _MOST_SCANS_PER_SECOND * span):
             self._counts["pace"] = timed.height
+        if self._traced and (problem := self._untraceable(timed, len(times), span)):
+            raise file_error(self._path, problem)
+
+    def _untraceable(self, timed: pl.DataFrame, times: int, span: float) -> str | None:
+        """Why elution peaks cannot be told from these times."""
+        if self._counts["pace"]:
+            return (
+                f"its {timed.height:,} scans span {span:,.4g} s, so their times are not in the "
+                "unit stated. Convert it again."
+            )
+        if self._counts["unit"] and span < _MOST_MINUTES and times > _SLOWEST_PER_MINUTE * span > 0:
+            return "its scan times have no unit, and may be minutes or seconds. Convert it again."
+        # Some files are sorted by window or by voltage, so only the surveys of one voltage tell.
+        surveys = timed.filter(level=1)
+        setback = surveys.select(-pl.col("rt").diff().over("faims").min()).item()
+        if surveys.height > _FEWEST_SURVEYS and (setback or 0) > span / 2:
+            return (
+                f"its survey scans go back in time by {setback:,.0f} s, as in a file that joins "
+                "several runs. Give each run as a file of its own."
+            )
+        return None
 
     def _count_parents(self, scans: pl.DataFrame, references: pl.DataFrame) -> None:
         """`isobaric.linking` follows only the references that these checks pass."""

@@ -18,9 +18,10 @@ WINDOW_SCHEMA = pl.Schema(
     dict.fromkeys(("lower", "upper", "centre", "mobility_lower", "mobility_upper"), pl.Float64)
 )
 
+# mzML counts the offsets from the isolation target. The selected ion may lie anywhere within them.
+_CENTRE = pl.when(pl.col("target") > 0).then("target").otherwise("mz")
 _SAME_CENTRE = 1e-6
 _SAME_IN_SPLIT_FILE = 0.1
-_OFF_TARGET = 0.1
 _KEY = [0, 3, 4]  # what tells isolations apart: the centre and the limits of mobility
 
 
@@ -36,6 +37,7 @@ class SwathRun:
     maps: list[SpectrumStore]
     ms1: SpectrumStore | None
     ms1_profile: bool | None = None  # None if the file does not say
+    mixed: tuple[str, ...] = ()  # what makes its chromatograms unfit to quantify, with the remedy
 
     @property
     def has_mobility(self) -> bool:
@@ -101,6 +103,7 @@ class _Collector:
         self.ms1_profile: set[bool | None] = set()
         self.levels: set[int] = set()
         self.voltages: set[float] = set()
+        self.multiplexed = False
 
     def add(self, batch: Spectra) -> None:
         scans, peaks = batch.scans, batch.peaks.sorted()
@@ -119,6 +122,7 @@ class _Collector:
 
     def _windows_of(self, batch: Spectra, rows: Ints) -> Ints:
         isolations = _isolations(batch, rows)
+        self.multiplexed |= _is_multiplexed(batch, rows)
         if self.split:
             isolations[:, 3:] = -1
             if not self.isolations:
@@ -165,10 +169,16 @@ class _Collector:
             )
         if max(self.levels) > 2:
             journal.warn("Spectra beyond MS2 are left out.")
+        mixed = []
         if len(self.voltages) > 1:
-            journal.warn(
-                f"The run switches between {len(self.voltages)} FAIMS voltages, whose spectra are "
-                "not told apart and make jagged chromatograms. Split it by voltage first."
+            mixed.append(
+                f"it switches between {len(self.voltages)} FAIMS voltages, whose spectra are not "
+                "told apart and make jagged chromatograms. Split it by voltage first."
+            )
+        if self.multiplexed:
+            mixed.append(
+                "some of its spectra isolate several windows at once. Convert it again, with "
+                "msconvert --filter demultiplex."
             )
         limits = [
             (centre - below, centre + above, centre, *(m if m >= 0 else None for m in mobility))
@@ -179,6 +189,7 @@ class _Collector:
             self.maps,
             self.ms1 if len(self.ms1.times()) else None,
             next(iter(self.ms1_profile)) if len(self.ms1_profile) == 1 else None,
+            tuple(mixed),
         )
 
 
@@ -193,24 +204,18 @@ def _isolations(batch: Spectra, rows: Ints) -> Floats:
     counts = np.searchsorted(owners, wanted, side="right") - first
     problem = "has no precursor m/z, so its window is unknown. Convert the file again"
     _refuse(batch, counts == 0, problem, rows)
-    centre, target, below, above = (
-        batch.precursors[name].to_numpy()[first]
-        for name in ("mz", "target", "lower_offset", "upper_offset")
-    )
+    windows = batch.precursors.select(_CENTRE, "lower_offset", "upper_offset")
+    centre, below, above = windows.to_numpy()[first].T
     _refuse(batch, ~(centre > 0), problem, rows)
-    if (counts > 1).any():
-        journal.warn(
-            "Some spectra isolate several windows at once, and count for the first alone. "
-            "Demultiplex the run when converting it."
-        )
-    if (np.abs(centre - target) > _OFF_TARGET).any():
-        journal.warn(
-            "Windows are centred on the selected ion, which in this run is not the isolation "
-            "target. If that misplaces them, convert the run again, or use OpenSwathWorkflow with "
-            "their limits as swath_windows_file, and force."
-        )
     limits = batch.scans.select("mobility_lower", "mobility_upper").fill_null(-1).to_numpy()[rows]
     return np.column_stack([centre, np.nan_to_num(below), np.nan_to_num(above), limits])
+
+
+def _is_multiplexed(batch: Spectra, rows: Ints) -> bool:
+    """One window may be listed several times, as for each of its collision energies."""
+    own = batch.precursors.filter(pl.col("index").is_in(batch.scans["index"][rows].implode()))
+    further = (pl.col("index").diff() == 0) & (_CENTRE.diff().abs() > _SAME_CENTRE)
+    return bool(own.select(further.any()).item())
 
 
 def _refuse(batch: Spectra, faulty: Mask, problem: str, rows: Ints | None = None) -> None:

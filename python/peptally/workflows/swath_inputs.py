@@ -44,6 +44,7 @@ def load_run(
     run = _joined(
         paths,
         [_read(path, own, split, force, new_map) for path, own in zip(paths, batches, strict=True)],
+        force,
     )
     if not run.maps and run.ms1 is None:
         advice = "" if with_ms1 else " To analyse MS1 alone, set enable_ms1 and use_precursors."
@@ -67,6 +68,7 @@ def _read(
         run = collect_run(batches, split=split, new_map=new_map)
     except UnusableSpectraError as problem:
         raise file_error(path, str(problem)) from None
+    _object(path, list(run.mixed), "Its quantities would be wrong.", force)
     repeats = [
         f"several spectra of the window at m/z {centre:.7g} have the time {repeated[0]:g} s."
         for centre, times in zip(run.windows["centre"], (m.times() for m in run.maps), strict=True)
@@ -77,13 +79,11 @@ def _read(
     return run
 
 
-def _joined(paths: Sequence[Path], parts: list[SwathRun]) -> SwathRun:
+def _joined(paths: Sequence[Path], parts: list[SwathRun], force: bool) -> SwathRun:
     surveys = [i for i, part in enumerate(parts) if part.ms1 is not None]
     if len(surveys) > 1:
-        journal.warn(
-            f"{len(surveys)} files hold MS1 spectra, and only {paths[surveys[-1]]} is used. "
-            "Check that all files belong to one run."
-        )
+        finding = f"{len(surveys)} of the files hold MS1 spectra, and only this one would be used."
+        _object(paths[surveys[-1]], [finding], "Give the files of one run at a time.", force)
     return replace(
         parts[surveys[-1] if surveys else 0],
         windows=pl.concat([part.windows for part in parts]),

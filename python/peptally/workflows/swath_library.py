@@ -8,12 +8,13 @@ import polars as pl
 from peptally import journal
 from peptally.inference.decoys import detect_decoy_tag
 from peptally.inference.mapping import locate
-from peptally.io.fasta import read_fasta
 from peptally.io.library_dialects import read_any_library
 from peptally.io.library_ions import precursor_mz
 from peptally.model.identifications import PROTEIN_SCHEMA
 from peptally.model.library import Library
 from peptally.swath.assays import DECOY_TAG, target_assays
+from peptally.swath.label_forms import one_form_each
+from peptally.workflows.inputs import read_databases
 from peptally.workflows.settings import SwathSettings
 
 _SAME_MZ = 0.05
@@ -30,13 +31,14 @@ def load_library(
     )
     genes = _genes(library.assays)
     library = _with_unflagged_decoys(_slim(library))
+    library = one_form_each(library, path.name)
     library = target_assays(library, settings.search.fragments)
     journal.note(f"A decoy is generated for each of its {library.assays.height:,} targets.")
     _check_masses(library.assays, path)
     assays, known = library.assays, PROTEIN_SCHEMA.to_frame()
-    if fasta:
-        known = _without_decoys(read_fasta(fasta[0]))
-        assays = _mapped(assays, known, fasta[0])
+    if (database := read_databases(fasta)) is not None:
+        known = _without_decoys(database)
+        assays = _mapped(assays, known, " or ".join(each.name for each in fasta))
     nameless = pl.col("proteins").list.len().fill_null(0) == 0
     if count := assays.filter(nameless).height:
         journal.warn(
@@ -104,13 +106,13 @@ def _without_decoys(database: pl.DataFrame) -> pl.DataFrame:
     return database.filter(~tag.marks(pl.col("accession"))) if tag else database
 
 
-def _mapped(assays: pl.DataFrame, database: pl.DataFrame, fasta: Path) -> pl.DataFrame:
+def _mapped(assays: pl.DataFrame, database: pl.DataFrame, names: str) -> pl.DataFrame:
     holders = locate(assays["sequence"], assays["sequence"], database.drop_nulls("sequence"))
     holders = holders.group_by("sequence").agg(found=pl.col("accession").unique().sort())
     assays = assays.join(holders, on="sequence", how="left", maintain_order="left")
     if missing := assays["found"].null_count():
         journal.warn(
-            f"{missing:,} of {assays.height:,} precursors are not in {fasta.name}, and keep the "
+            f"{missing:,} of {assays.height:,} precursors are not in {names}, and keep the "
             "library's proteins. If they are many, check that it is the library's database."
         )
     return assays.with_columns(proteins=pl.coalesce("found", "proteins")).drop("found")

@@ -80,13 +80,15 @@ def _load(path: Path, settings: SearchSettings, new_map: NewStore, room: int | N
         return batch
 
     try:
-        read = partial(read_spectra, path, wanted, with_mobility=settings.use_mobility)
+        read = partial(read_spectra, path, wanted, with_mobility=settings.use_mobility, traced=True)
         runs = collect_by_voltage(map(counted, read()), new_map)
         if follow_each_other(runs.values()):
             del runs, scans[:], held[:]
             runs = collect_by_voltage(map(without_voltages, map(counted, read())), new_map)
     except UnusableSpectraError as problem:
         raise file_error(path, str(problem)) from None
+    if mixed := {problem for run in runs.values() for problem in run.mixed}:
+        raise file_error(path, sorted(mixed))
     times = [spectra.times() for run in runs.values() for spectra in run.maps]
     if not any(map(len, times)):
         raise file_error(

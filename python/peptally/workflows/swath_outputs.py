@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from peptally import journal
-from peptally.errors import file_error
+from peptally.errors import InputError, file_error
 from peptally.inference.runs import accepted_in_runs, infer_across_runs
 from peptally.io.ions import write_precursor_ions
 from peptally.io.skyline import write_peak_boundaries
@@ -110,11 +110,15 @@ def _check_voltages(of_runs: Mapping[str, Sequence[float]], design: Design) -> N
             f"{sample}: {', '.join(f'{voltage:g} V' for voltage in own) or 'none'}"
             for own, sample in sorted(examples.items())
         )
-        journal.warn(
+        finding = (
             f"The samples differ in their FAIMS voltages ({listed}). Each voltage passes another "
             "share of an ion, so ratios between them do not show amounts. Compare samples with the "
             "same voltages, and give the runs of one sample's voltages as its fractions."
         )
+        # A conversion may have dropped a run's voltage, and without conditions nothing is compared.
+        if len(examples.keys() - {()}) > 1 and design.used["condition"].drop_nulls().n_unique() > 1:
+            raise InputError(finding)
+        journal.warn(finding)
 
 
 def _precursor_rows(
@@ -137,6 +141,5 @@ def _report_runs(counts: dict[str, int]) -> None:
         if _status(count, most) != "ok":
             journal.warn(
                 f"{run} has only {count:,} precursors, against up to {most:,} in "
-                "other runs. Unless it is a blank or a control, check the sample and the run. If "
-                "it is one, normalisation will lift it: add --set normalization.mode=none."
+                "other runs. Unless it is a blank or a control, check the sample and the run."
             )
