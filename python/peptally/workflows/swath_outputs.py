@@ -15,6 +15,7 @@ from peptally.inference.runs import accepted_in_runs, infer_across_runs
 from peptally.io.ions import write_precursor_ions
 from peptally.io.skyline import write_peak_boundaries
 from peptally.io.spill import Spill
+from peptally.model.arrays import Mask
 from peptally.model.design import Design
 from peptally.model.identifications import Identifications
 from peptally.model.ions import PrecursorIons
@@ -22,6 +23,7 @@ from peptally.quantify.ion_features import precursor_features
 from peptally.quantify.samples import check_runs
 from peptally.report.study import Tally
 from peptally.swath.assays import DECOY_TAG
+from peptally.workflows.contaminants import is_reported
 from peptally.workflows.quantifier import quantifier_outputs
 from peptally.workflows.results import LongTable, Outputs
 from peptally.workflows.settings import JobSettings
@@ -44,11 +46,11 @@ def swath_outputs(
     with journal.timed("inference"):
         ids = Identifications(ions.precursors, proteins, ions.score, DECOY_TAG)
         inference = infer_across_runs(ids, settings.inference, settings.fdr)
-        accepted, counts, anywhere = Spill(), {}, np.zeros(inference.psms.height, bool)
+        accepted, counts = Spill(), {}
         judged = accepted_in_runs(ids.psms, inference, ions.peaks, settings.inference, settings.fdr)
         for peaks, run in zip(judged, ions.runs, strict=True):
             accepted.append(peaks)
-            counts[run], anywhere[peaks["accepted"]] = len(peaks["accepted"]), True
+            counts[run] = len(peaks["accepted"])
     _report_runs(dict.fromkeys(design.rows["run"], 0) | counts)
     with journal.timed("quantification"):
         features = precursor_features(ids.psms, inference, ions.runs, accepted, proteins, design)
@@ -64,8 +66,16 @@ def swath_outputs(
         inference.psms["protein_group"],
         global_q_value=inference.psms["q_value"],
     )
-    parts = partial(_precursor_rows, names, ions.runs, accepted)
-    return replace(outputs, precursors=LongTable(parts, Tally(counts, int(anywhere.sum()))))
+    shown = is_reported(names["protein_group"], outputs.tables["proteins"], settings).to_numpy()
+    parts = partial(_precursor_rows, names, shown, ions.runs, accepted)
+    return replace(outputs, precursors=LongTable(parts, _tally(shown, ions.runs, accepted)))
+
+
+def _tally(shown: Mask, runs: Sequence[str], accepted: Spill) -> Tally:
+    counts, anywhere = {}, np.zeros(len(shown), bool)
+    for run, peaks in zip(runs, accepted, strict=True):
+        counts[run], anywhere[peaks["accepted"]] = int(shown[peaks["accepted"]].sum()), True
+    return Tally(counts, int((anywhere & shown).sum()))
 
 
 def add_runs(
@@ -122,10 +132,11 @@ def _check_voltages(of_runs: Mapping[str, Sequence[float]], design: Design) -> N
 
 
 def _precursor_rows(
-    names: pl.DataFrame, runs: Sequence[str], accepted: Spill
+    names: pl.DataFrame, shown: Mask, runs: Sequence[str], accepted: Spill
 ) -> Iterator[pl.DataFrame]:
     for run, peaks in zip(runs, accepted, strict=True):
         table = names[peaks["accepted"]].hstack(pl.DataFrame(peaks, nan_to_null=True))
+        table = table.filter(shown[peaks["accepted"]])
         yield table.with_columns(
             run=pl.lit(run), q_value=pl.max_horizontal("global_q_value", "run_q_value")
         ).select(

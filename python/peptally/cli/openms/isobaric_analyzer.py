@@ -40,7 +40,8 @@ REPORTERS = ReporterSections(EXTRACTION, QUANTIFICATION)
 
 
 def _run(values: Values) -> None:
-    from peptally.io.consensusxml import write_consensusxml
+    from peptally.io.files import outputs_together
+from peptally.io.consensusxml import write_consensusxml
     from peptally.workflows.isobaric_analyzer import analyze_run
 
     job = values[JOB]
@@ -51,7 +52,7 @@ def _run(values: Values) -> None:
         values[QUANTIFICATION],
         skip_orphans=values.common.force,
     )
-    with journal.timed("writing"):
+    with journal.timed("writing"), outputs_together():
         write_consensusxml(job.out, replace(consensus, history=[values.processing("Quantitation")]))
     journal.note(f"Wrote {consensus.features.height:,} features to {job.out}.")
 

@@ -68,6 +68,7 @@ JOB = Mount(
 
 DECOYS = Mount(
     DecoySettings,
+    omitted=("already_filtered",),
     renamed={"tag": "picked_decoy_string", "position": "picked_decoy_prefix"},
     advanced=("tag", "position"),
 )
