@@ -170,7 +170,7 @@ def test_min_peptides_counts_sequences(tmp_path, psms, method):
 
 @pytest.mark.parametrize("declared", [False, True])
 def test_a_redo_filters_as_the_job_did(tmp_path, declared):
-    study = write_isobaric_study(tmp_path, IsobaricPlan(proteins=150))
+    study = write_isobaric_study(tmp_path, IsobaricPlan(proteins=150, scans=1200))
     targets = with_q(study.psms).filter(TARGET)
     ids = write(tmp_path / "ids.tsv", targets, "q")
     settings = {"decoys.already_filtered": declared}
