@@ -45,7 +45,7 @@ def test_fractions_are_summed_and_runs_found_without_their_folders(design):
         (TEN, "131N", 10),
         (TEN, "4", 4),
         (TEN[::-1], "1", 10),
-        ([str(n) for n in range(1, 11)], "128N", 4),
+        ([str(n) for n in range(1, 19)], "128N", 4),
         (["light", "heavy"], "2", 2),
         (["light", "medium", "heavy"], "2", 2),
         (["L", "H"], "Heavy", 2),

@@ -5,7 +5,7 @@ Every cell is read as text. What is a number, and what is missing, is decided pe
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
@@ -22,6 +22,7 @@ from peptally.io.table_header import Header, column_names, find_header, known_na
 from peptally.io.table_header import Synonyms as Synonyms
 from peptally.io.table_header import folded as folded
 from peptally.io.text import can_be_cut, text_pieces
+from peptally.io.tsv import unmarked
 from peptally.io.workbook import is_workbook
 
 _SAMPLED_ROWS = 1000
@@ -70,6 +71,9 @@ class Table:
         ]:
             raise file_error(self.path, problems)
 
+    def of_rows(self, kept: pl.Series) -> "Table":
+        return replace(self, cells=self.cells.filter(kept), lines=self.lines.filter(kept))
+
     def names(self, column: str) -> pl.Series:
         """A column of names, in which `NA` is a name. All null if the column is absent."""
         return self._without(column, pl.col("text").is_in(SPREADSHEET_ERRORS))
@@ -113,7 +117,8 @@ class Table:
         if column not in self:
             return pl.repeat(None, self.cells.height, dtype=pl.String, eager=True).alias(column)
         text = self.cells[column].to_frame("text")
-        return text.select(pl.when(~missing).then(pl.col("text")).alias(column)).to_series()
+        kept = text.select(pl.when(~missing).then(pl.col("text")).alias(column)).to_series()
+        return unmarked(kept)
 
     @cached_property
     def _sample(self) -> pl.Series:
@@ -225,6 +230,7 @@ def _table(
     columns: Synonyms,
     repeats: bool = False,
 ) -> Table:
+    header = header._replace(cells=unmarked(pl.Series(header.cells, dtype=pl.String)).to_list())
     names, repeated = column_names(header, body, columns)
     if repeats:
         firsts = {f"{name} (1)": name for name in repeated}

@@ -1,7 +1,7 @@
 """Which sample sits in which run and channel."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import polars as pl
@@ -15,7 +15,9 @@ RESERVED_SAMPLE_NAMES = ("protein_group", "q_value", "peptide", "peptides")
 
 # Such a name is believed only where there is no signal: an empty vector is a sample.
 CALLED_EMPTY = pl.any_horizontal(
-    pl.col("sample", "condition").str.contains(r"(?i)^(empty|unused|not used)[ _-]?(\d\w*)?$")
+    pl.col("sample", "condition").str.contains(
+        r"(?i)^(empty|unused|not used|blank|n/?a|none)[ _-]?(\d\w*)?$"
+    )
 ).fill_null(False) & (pl.col("role") == "sample")
 
 DESIGN_SCHEMA = pl.Schema(
@@ -34,6 +36,9 @@ DESIGN_SCHEMA = pl.Schema(
     }
 )
 
+# Ties further columns to their rows, however those are filtered or sorted. No header is empty.
+_ROW_KEY = pl.format("{} {}", "line", "file").alias("")
+
 
 @dataclass(frozen=True)
 class Design:
@@ -43,6 +48,7 @@ class Design:
     tag_mass: float | None = None  # of the isobaric tag that the design names
     mixtures: Mapping[str, str] = field(default_factory=dict)  # by `file`, where they are stated
     blanks: Sequence[str] = ()  # samples of nothing but noise, which normalising must not lift
+    further: pl.DataFrame | None = None  # `extras` under their rows' keys; see `with_extras`
 
     @classmethod
     def empty(cls) -> Self:
@@ -50,11 +56,30 @@ class Design:
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Self:
-        return cls(**{**record, "rows": pl.DataFrame(record["rows"], DESIGN_SCHEMA)})
+        fields = {**record, "rows": pl.DataFrame(record["rows"], DESIGN_SCHEMA)}
+        extras = fields.pop("extras", [])
+        columns = [pl.Series(one["name"], one["cells"], pl.String) for one in extras]
+        return cls(**fields).with_extras(pl.DataFrame(columns))
 
     def record(self) -> dict[str, object]:
         """The design as plain values, for JSON."""
-        return {**vars(self), "rows": self.rows.to_dicts(), "mixtures": dict(self.mixtures)}
+        record = {**vars(self), "rows": self.rows.to_dicts(), "mixtures": dict(self.mixtures)}
+        del record["further"]
+        extras = [{"name": column.name, "cells": column.to_list()} for column in self.extras]
+        return record | ({"extras": extras} if extras else {})
+
+    @property
+    def extras(self) -> pl.DataFrame:
+        """The file's further columns as text, row for row with `rows`. There may be none."""
+        if self.further is None:
+            return pl.DataFrame()
+        keys = self.rows.select(_ROW_KEY)
+        return keys.join(self.further, on="", how="left", maintain_order="left").drop("")
+
+    def with_extras(self, extras: pl.DataFrame) -> Self:
+        """`extras` has a row for each of `rows`."""
+        further = self.rows.select(_ROW_KEY).hstack(extras).unique("") if extras.width else None
+        return replace(self, further=further)
 
     @property
     def has_fractions(self) -> bool:

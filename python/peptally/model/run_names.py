@@ -12,6 +12,14 @@ _KNOWN_EXTENSIONS = re.compile(
 )
 
 
+def is_rewritten(header: str, name: str) -> bool:
+    """Whether `header` is `name` without its punctuation, as R makes `X1.a` of `1-a`."""
+    if not re.fullmatch(r"[\w. ]+", header):
+        return False
+    written, meant = (re.sub(r"[\W_]+", ".", text).casefold() for text in (header, name))
+    return written == meant or (written == f"x{meant}" and not name[:1].isalpha())
+
+
 def run_name(path: str | os.PathLike[str]) -> str:
     """A file's name without folder and known extensions, from a Windows path or a URI too."""
     whole = os.fspath(path)

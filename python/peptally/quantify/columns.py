@@ -9,36 +9,79 @@ import polars as pl
 from peptally import journal
 from peptally.errors import did_you_mean, file_error, listed
 from peptally.model.arrays import Floats
-from peptally.model.design import DESIGN_SCHEMA, RESERVED_SAMPLE_NAMES, Design
+from peptally.model.design import CALLED_EMPTY, DESIGN_SCHEMA, RESERVED_SAMPLE_NAMES, Design
 from peptally.model.features import Features
-from peptally.model.kits import KITS, plain_label
-from peptally.model.run_names import run_name
+from peptally.model.kits import Kit
+from peptally.model.run_names import is_rewritten, run_name
+from peptally.quantify.channel_order import (
+    are_numbered,
+    are_reporters,
+    channel_in,
+    find_channel,
+    is_position,
+    numbered_as,
+)
+from peptally.quantify.repeats import merged_repeats
+from peptally.quantify.samples import refuse_gaps, without_named_blanks
 
-_MULTIPLEX = ("light", "medium", "heavy")
-_SPELLINGS = {"l": "light", "m": "medium", "h": "heavy"}
-_POSITION = re.compile(r"(?i)(?:channel[ ._]?)?(\d\d?)(?:\.0)?")
+_DOTTED_PATH = re.compile(r"[A-Z]\.\.|X\.")
 _NAMES_SHOWN = 12
+_NOISE = 0.05  # of the usual column's total
 
 
 def apply_design(features: Features, design: Design) -> Features:
     """A column per sample, with its fractions summed. `columns` becomes `design.sample_table`."""
-    found = _match(features.columns, design)
-    parts: dict[str, list[int]] = {sample: [] for sample in design.samples}
-    for (role, sample), column in zip(
-        design.rows.select("role", "sample").rows(), found, strict=True
-    ):
-        if role != "empty" and column is not None:
-            parts[sample].append(column)
+    found, assumptions = _match(features.columns, design)
+    for assumption in assumptions:
+        journal.note(assumption)
+    used = design.rows.with_columns(column=pl.Series(found, dtype=pl.Int64))
     names = _column_names(features.columns)
-    if left_out := [name for index, name in enumerate(names) if index not in found]:
-        journal.note(f"Not in the design, and left out: {listed(left_out, _NAMES_SHOWN)}.")
+    left_out = [index for index in range(len(names)) if index not in found]
+    _refuse_lost_fractions(features.columns, design, used, left_out)
+    if left_out:
+        shown = listed([names[index] for index in left_out], _NAMES_SHOWN)
+        journal.note(f"Not in the design, and left out: {shown}.")
+    used = used.filter(pl.col("role") != "empty")
+    parts = used.group_by("sample", maintain_order=True).agg("column")["column"].to_list()
     # In the order of their names, so that that of the columns cannot change a sum's last digit.
-    fractions = [sorted(columns, key=names.__getitem__) for columns in parts.values()]
+    fractions = [sorted(columns, key=names.__getitem__) for columns in parts]
     abundance = _summed(features.abundance, fractions)
     weight = features.weight
     if weight is not None:
         weight = _summed(weight * features.abundance, fractions) / abundance
+
+    def of_run(run: str) -> Floats:
+        return features.abundance[:, used.filter(run=run)["column"].to_numpy()]
+
+    isobaric = are_reporters(features.columns["channel"].drop_nulls().to_list())
+    for sample, values in merged_repeats(design, of_run, isobaric).items():
+        abundance[:, sample] = values
     return replace(features, columns=design.sample_table, abundance=abundance, weight=weight)
+
+
+def without_silent_columns(features: Features, design: Design) -> Design:
+    """Give the role `empty` to samples that are called so, and whose columns hold only noise."""
+    if not design.rows.select(CALLED_EMPTY.any()).item():
+        return design
+    found, _ = _match(features.columns, design)
+    levels = np.array([np.nansum(values) for values in features.abundance.T])
+    usual = np.quantile(levels[[column for column in found if column is not None]], 0.75)
+    silent: dict[str, list[str]] = {}
+    for (run, channel), column in zip(design.rows["run", "channel"].rows(), found, strict=True):
+        if column is not None and levels[column] < _NOISE * usual:
+            silent.setdefault(run, []).append(channel)
+    return without_named_blanks(design, silent)
+
+
+def _refuse_lost_fractions(
+    columns: pl.DataFrame, design: Design, rows: pl.DataFrame, left_out: list[int]
+) -> None:
+    rows = rows.drop_nulls(["column", "channel"])
+    places = columns.select("run", "channel")
+    named = places[rows["column"]].hstack(rows.select("plex", "role"))
+    lost = places[pl.Series(left_out, dtype=pl.Int64)].join(named["run", "plex"].unique(), "run")
+    gaps = lost.join(named.filter(pl.col("role") != "empty"), ["plex", "channel"], "semi")
+    refuse_gaps(design, gaps["run"].sort().to_list())
 
 
 def design_of_columns(features: Features) -> Design:
@@ -74,8 +117,11 @@ def _summed(matrix: Floats, fractions: list[list[int]]) -> Floats:
     return summed
 
 
-def _match(columns: pl.DataFrame, design: Design) -> list[int | None]:
-    """The column of each row of the design; None for an empty channel that the table lacks."""
+def _match(columns: pl.DataFrame, design: Design) -> tuple[list[int | None], list[str]]:
+    """The column of each row of the design, and what was concluded about the order of channels.
+
+    The column is None for an empty channel that the table lacks.
+    """
     runs: dict[str, dict[str | None, int]] = {}
     # Some tables also know a column by its whole header, or by the label within it.
     for naming in (name for name in ("run", "label", "header") if name in columns):
@@ -85,7 +131,7 @@ def _match(columns: pl.DataFrame, design: Design) -> list[int | None]:
     for run in runs:
         by_name.setdefault(_plain_run(run), []).append(run)
     headers = _other_names(columns)
-    labels = design.rows["channel"].drop_nulls().unique().to_list()
+    channels = _Channels(design)
 
     found: list[int | None] = []
     problems: dict[str, int] = {}
@@ -95,9 +141,11 @@ def _match(columns: pl.DataFrame, design: Design) -> list[int | None]:
     ].rows():
         try:
             column = headers.get(file)
+            if column is None and file not in runs and _plain_run(name) not in by_name:
+                column = _respelt(file, headers)
             if column is None:
                 run = file if file in runs else _find_run(name, by_name, list(runs))
-                column = runs[run][_find_channel(label, labels, list(runs[run]), run)]
+                column = runs[run][channels.find(label, name, list(runs[run]), run)]
             if claimed.setdefault(column, line) != line:
                 raise LookupError(
                     f"this is the same column of the table as line {claimed[column]}."
@@ -109,7 +157,7 @@ def _match(columns: pl.DataFrame, design: Design) -> list[int | None]:
                 problems.setdefault(str(problem), line)
     if problems:
         raise file_error(design.source, [f"line {n}: {text}" for text, n in problems.items()])
-    return found
+    return found, list(channels.assumptions)
 
 
 def _other_names(columns: pl.DataFrame) -> dict[str, int]:
@@ -122,14 +170,30 @@ def _other_names(columns: pl.DataFrame) -> dict[str, int]:
     }
 
 
+def _respelt(file: str, headers: dict[str, int]) -> int | None:
+    """The one column whose header is `file` but for its punctuation."""
+    alike = {
+        at for name, at in headers.items() if is_rewritten(name, file) or is_rewritten(file, name)
+    }
+    return alike.pop() if len(alike) == 1 else None
+
+
 def _plain_run(name: str) -> str:
     """Some converters drop the dot of the extension, and leave `run01raw`."""
     return re.sub(r"(?<=\d)(raw|mzml)$", "", run_name(name).casefold())
 
 
+def _is_rewritten_run(run: str, file: str) -> bool:
+    """R makes `D..raw.s1.raw` of a header that is a path."""
+    name = run_name(run)
+    starts = [dot.end() for dot in re.finditer(r"\.", name)] if _DOTTED_PATH.match(name) else []
+    return any(is_rewritten(name[start:], run_name(file)) for start in (0, *starts))
+
+
 def _find_run(file: str, by_name: dict[str, list[str]], runs: list[str]) -> str:
     fitting = by_name.get(_plain_run(file), [])
     exact = [run for run in fitting if run_name(run) == run_name(file)] or fitting
+    exact = exact or [run for run in runs if _is_rewritten_run(run, file)]
     if len(exact) == 1:
         return exact[0]
     if exact:
@@ -143,65 +207,43 @@ def _find_run(file: str, by_name: dict[str, list[str]], runs: list[str]) -> str:
     raise LookupError(f"the table has no run or column '{file}'.{advice}")
 
 
-def _find_channel(
-    label: str | None, labels: list[str], channels: list[str | None], run: str
-) -> str | None:
-    """The table's channel that the design's `label`, one of its `labels`, stands for."""
-    named = [channel for channel in channels if channel is not None]
-    if not named or (label is None and len(channels) == 1):
-        return channels[0]
-    if label is None:
-        raise LookupError(
-            f"the run '{run}' has the channels {listed(named, _NAMES_SHOWN)}. Give each a row, "
-            "and name it in a column 'channel'."
-        )
-    for same in (str, _plain_channel):
-        if fitting := [channel for channel in named if same(channel) == same(label)]:
-            return fitting[0]
-    meant = {channel for channel in _by_scheme(label, labels, named) if channel}
-    if len(meant) == 1:
-        return meant.pop()
-    raise LookupError(
-        f"the table has no channel that '{label}' clearly names.{did_you_mean(label, named)} "
-        f"Its channels are {listed(named, _NAMES_SHOWN)}."
-    )
+class _Channels:
+    """Finds the table's channel for each label of a design."""
 
+    def __init__(self, design: Design) -> None:
+        self._rows = design.rows.drop_nulls("channel")
+        self._labels = self._rows["channel"].unique().to_list()
+        self._in_kit = design.by_position
+        self._kits: dict[tuple[str, int], Kit] = {}
+        self.assumptions: dict[str, None] = {}
 
-def _plain_channel(label: str) -> str:
-    if position := _POSITION.fullmatch(label):
-        return str(int(position[1]))
-    text = re.sub(r"^(silac|channel)[ ._]?", "", label.casefold())
-    return plain_label(text) or _SPELLINGS.get(text, text)
+    def find(
+        self, label: str | None, name: str, channels: list[str | None], run: str
+    ) -> str | None:
+        """`name` is the design's for the table's `run`, which has the `channels`."""
+        named = [channel for channel in channels if channel is not None]
+        if not named or (label is None and len(channels) == 1):
+            return channels[0]
+        if label is None:
+            raise LookupError(
+                f"the run '{run}' has the channels {listed(named, _NAMES_SHOWN)}. Give each a "
+                "row, and name it in a column 'channel'."
+            )
+        if are_numbered(named) and not is_position(label):
+            return channel_in(self._kit(name, len(named)), label, named)
+        return find_channel(label, self._labels, named, self._in_kit)
 
-
-def _by_scheme(label: str, labels: list[str], channels: list[str]) -> list[str | None]:
-    """The channel under each kit, or set of isotope labels, that fits both design and table.
-
-    Names and positions are translated into each other. Positions in the table need a scheme of
-    just as many channels, and those in the design the smallest that holds the table's names.
-    """
-    plain = [_plain_channel(channel) for channel in channels]
-    schemes = [_MULTIPLEX[::2], _MULTIPLEX, *(kit.channels for kit in KITS.values())]
-    kits = [None, None, *KITS.values()]
-
-    def place(name: str, index: int) -> int | None:
-        scheme, kit = schemes[index], kits[index]
-        if _POSITION.fullmatch(name):
-            return int(name) - 1 if 0 < int(name) <= len(scheme) else None
-        meant = kit.candidates(name) if kit else [one for one in scheme if one == name]
-        return scheme.index(meant[0]) if len(meant) == 1 else None
-
-    by_position = all(_POSITION.fullmatch(name) for name in plain)
-    answers: dict[int, list[str | None]] = {}
-    for index, scheme in enumerate(schemes):
-        places = [place(name, index) for name in plain]
-        wanted = place(_plain_channel(label), index)
-        fits = None not in places and not (by_position and len(scheme) != len(channels))
-        fits_design = all(place(_plain_channel(one), index) is not None for one in labels)
-        if fits and wanted is not None and (fits_design or len(scheme) == len(channels)):
-            answer = channels[places.index(wanted)] if wanted in places else None
-            answers.setdefault(len(scheme), []).append(answer)
-    return answers[min(answers)] if answers else []
+    def _kit(self, run: str, size: int) -> Kit:
+        """The runs of one search have the same tags, so the labels of all are evidence."""
+        rows = self._rows if len(self._labels) <= size else self._rows.filter(run=run)
+        key = (run * (rows is not self._rows), size)
+        if key not in self._kits:
+            used = rows.filter(pl.col("role") != "empty")
+            kit, evidence = numbered_as(size, rows["channel"].to_list(), used["channel"].to_list())
+            self._kits[key] = kit
+            order = ", ".join(kit.channels)
+            self.assumptions[f"The channels 1 to {size} are taken for {evidence}: {order}."] = None
+        return self._kits[key]
 
 
 def _column_names(columns: pl.DataFrame) -> list[str]:

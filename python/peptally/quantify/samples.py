@@ -39,15 +39,30 @@ def check_runs(design: Design, runs: Sequence[str]) -> Design:
     ]:
         problems[-1] += f" The design names {listed(named)}."
         raise file_error(design.source, problems)
+    _refuse_missing_fractions(design, runs)
     if surplus:
         journal.warn(
             f"{design.source} has rows for runs that were not given: {listed(surplus)}. They are "
-            "left out. If they are fractions, their samples are incomplete."
+            "left out."
         )
     design = replace(design, rows=design.rows.filter(pl.col("run").is_in(list(runs))))
     if not design.samples:
         raise file_error(design.source, "all rows of the given runs are empty. Name a sample.")
     return design
+
+
+def _refuse_missing_fractions(design: Design, runs: Sequence[str]) -> None:
+    """A label-free sample that lacks a fraction of the others would seem to lack its proteins."""
+    rows = design.used.filter(pl.col("channel").is_null()).drop_nulls("fraction")
+    rows = rows.with_columns(given=pl.col("run").is_in(list(runs)))
+    given = pl.col("given").any()
+    lost = ~given.over("sample", "fraction") & given.over("sample") & given.over("fraction")
+    if problems := [
+        f"line {line}: the run '{run}' was not given, so the sample '{sample}' would lack a "
+        "fraction that others have. Give the run, or remove its row."
+        for line, run, sample in rows.filter(lost).select("line", "run", "sample").rows()
+    ]:
+        raise file_error(design.source, problems)
 
 
 def fit_channels(design: Design, kit: Kit) -> Design:
@@ -126,11 +141,16 @@ def _report_left_out(design: Design, left_out: pl.DataFrame) -> None:
         channels = ", ".join(left_out["channel"].unique(maintain_order=True))
         journal.note(f"Channels count as empty where the design leaves them out: {channels}.")
     gaps = left_out.join(design.used, on=["plex", "channel"], how="semi", maintain_order="left")
-    if gaps.height:
-        journal.warn(
-            f"{design.source}: {listed(gaps['run'].unique(maintain_order=True).to_list())} lack "
-            "rows for channels that other runs of the same plex have, so those samples miss a "
-            "fraction. Add the rows unless that is meant."
+    refuse_gaps(design, gaps["run"].to_list())
+
+
+def refuse_gaps(design: Design, runs: Sequence[str]) -> None:
+    if runs:
+        raise file_error(
+            design.source,
+            f"{listed(list(dict.fromkeys(runs)))} lack rows for channels that other runs of the "
+            "same plex have, so those samples would miss a fraction. Add the rows, with the role "
+            "'empty' if that is meant.",
         )
 
 

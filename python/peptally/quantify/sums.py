@@ -6,6 +6,7 @@ import polars as pl
 from peptally.model.arrays import Floats, Ints
 from peptally.model.design import Design
 from peptally.model.ions import Ions
+from peptally.quantify.repeats import merged_repeats
 
 
 def sum_rows(matrix: Floats, group: Ints, groups: int) -> Floats:
@@ -35,6 +36,22 @@ def sum_into_samples(ions: Ions, group: Ints, groups: int, design: Design) -> Fl
         counted = (sample >= 0) & ~np.isnan(values)
         np.add.at(sums, (group[counted], sample[counted]), values[counted])
     sums[sums == 0] = np.nan
+    return sums
+
+
+def with_repeats_merged(
+    sums: Floats, ions: Ions, group: Ints, design: Design, isobaric: bool
+) -> Floats:
+    """The result of `sum_into_samples`, with repeated injections averaged instead of summed."""
+
+    def of_run(run: str) -> Floats:
+        rows = (ions.measurements["run"] == run).arg_true().to_numpy()
+        labels = design.used.filter(run=run)["channel"].fill_null("")
+        channels = [ions.channels.index(label) for label in labels]
+        return sum_rows(ions.abundance[rows][:, channels], group[rows], len(sums))
+
+    for sample, values in merged_repeats(design, of_run, isobaric).items():
+        sums[:, sample] = values
     return sums
 
 

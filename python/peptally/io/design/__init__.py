@@ -4,12 +4,18 @@ from pathlib import Path
 
 import polars as pl
 
+from peptally import journal
 from peptally.errors import file_error
-from peptally.io.cells import load
+from peptally.io.cells import HASH_NAME, HASH_VALUE, load
 from peptally.io.design.openms import openms_design
-from peptally.io.design.rules import complete_design, misspelt_columns
+from peptally.io.design.rules import (
+    complete_design,
+    lines_text,
+    misspelt_columns,
+    with_further_columns,
+)
 from peptally.io.design.sdrf import sdrf_design
-from peptally.io.design.sheet import read_sheet
+from peptally.io.design.sheet import comment_or_name, read_sheet
 from peptally.io.limits import MAX_DESIGN_BYTES
 from peptally.io.numbers import whole_names
 from peptally.io.table import Table, read_table
@@ -46,12 +52,26 @@ def _read(path: Path, summed: bool) -> Design:
     content = load(path, MAX_DESIGN_BYTES)
     if sheet := read_sheet(path, content):
         return sdrf_design(sheet) if sheet.dialect == "sdrf" else openms_design(sheet, summed)
-    table = read_table(path, _COLUMNS, content)
+    table = _without_comments(read_table(path, _COLUMNS, content, typed=True))
     absent = [column for column in _COLUMNS if column not in table and column not in _REQUIRED]
     misspelt = misspelt_columns(table, absent)
     if missing := table.missing_columns(_REQUIRED):
         raise file_error(path, missing + misspelt)
-    return complete_design(path, _native_rows(table), misspelt, "native")
+    design = complete_design(path, _native_rows(table), misspelt, "native")
+    return with_further_columns(design, table, table.unknown)
+
+
+def _without_comments(table: Table) -> Table:
+    """`#` before a file's name puts its row out of use. Another name may well start so."""
+    first = table.cells.to_series(0)
+    marked = first.str.contains(f"^{HASH_NAME}$") & ~first.str.contains(f"^(?:{HASH_VALUE})$")
+    if not marked.any():
+        return table
+    lines = table.lines.filter(marked)
+    if first.name != "file":
+        raise file_error(table.path, list(map(comment_or_name, lines, first.filter(marked))))
+    journal.note(f"{table.path}: the rows in {lines_text(lines)} start with '#' and are skipped.")
+    return table.of_rows(~marked.fill_null(False))
 
 
 def _native_rows(table: Table) -> pl.DataFrame:

@@ -7,6 +7,9 @@ import polars as pl
 from peptally.model.kits import plain_label
 
 _UNLABELLED = re.compile(r"(?i)label[ _-]?free|unlabell?ed|MS:1002038|^not a(vailable|pplicable)$")
+WEIGHTS = ("light", "medium", "heavy")
+
+_DIMETHYL = re.compile(r"(?i)dimethyl ?(\d)(?![\dA-Z(])")
 _SILAC = re.compile(r"(?i)(?<![a-z])(light|medium|heavy)(?![a-z])")
 
 
@@ -19,6 +22,10 @@ def term_fields(cell: str) -> dict[str, str]:
 def channels_of(labels: pl.Series) -> pl.Series:
     """`127N` or `heavy` for each label, and null for a label-free sample."""
     names = {label: _channel(label) for label in labels.drop_nulls().unique()}
+    dimethyls = {label: found for label in names if (found := _DIMETHYL.search(label))}
+    shifts = sorted({int(found[1]) for found in dimethyls.values()})
+    if weights := {2: WEIGHTS[::2], 3: WEIGHTS}.get(len(shifts)):
+        names |= {label: weights[shifts.index(int(one[1]))] for label, one in dimethyls.items()}
     return labels.replace_strict(names, default=None, return_dtype=pl.String).alias("channel")
 
 
@@ -27,4 +34,6 @@ def _channel(label: str) -> str | None:
         return None
     name = term_fields(label).get("NT", label)
     silac = _SILAC.search(name)
-    return silac[1].lower() if silac else plain_label(name) or name
+    return (
+        silac[1].lower() if silac else plain_label(re.sub(r"(?i)\s+reagent\s+", " ", name)) or name
+    )

@@ -8,7 +8,12 @@ import polars as pl
 from peptally import journal
 from peptally.errors import file_error
 from peptally.io.design.labels import channels_of
-from peptally.io.design.rules import complete_design, lines_text, misspelt_columns
+from peptally.io.design.rules import (
+    complete_design,
+    lines_text,
+    misspelt_columns,
+    with_further_columns,
+)
 from peptally.io.design.sheet import Sheet
 from peptally.io.numbers import whole_names
 from peptally.io.table import Table, folded
@@ -45,11 +50,26 @@ def openms_design(sheet: Sheet, summed: bool) -> Design:
     if summed:
         rows = rows.sort("order", maintain_order=True)
     design = complete_design(sheet.path, rows, problems, "summed" if summed else "openms")
+    design = _with_extras(design, rows, files, samples)
     numbers = rows["channel"].cast(pl.Int64, strict=False)
     return replace(
         design,
         by_position=(numbers < _LOWEST_REPORTER).any(),
         mixtures=dict(rows.drop_nulls("mixture").select("file", "mixture").rows()),
+    )
+
+
+def _with_extras(design: Design, rows: pl.DataFrame, files: Table, samples: Table | None) -> Design:
+    design = with_further_columns(design, files, files.unknown)
+    if samples is None or not samples.unknown:
+        return design
+    lines = design.rows["line"].replace_strict(rows["line"], rows["order"])
+    places = samples.lines.search_sorted(lines)
+    return design.with_extras(
+        pl.DataFrame(
+            design.extras.to_dict()
+            | {name: samples.names(name)[places] for name in samples.unknown}
+        )
     )
 
 

@@ -1,6 +1,6 @@
 """What every design must satisfy, and what is filled in, whichever dialect it was written in."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Literal
 
@@ -17,6 +17,7 @@ from peptally.model.kits import plain_label
 
 _USED = pl.col("role") != "empty"
 _BRIDGE = pl.col("role") == "bridge"
+_PLACEHOLDER = r"(?i)^(n/?a|nan|null|-)$"
 
 # `summed` is an OpenMS design in which each `Sample` stays one, wherever it was measured.
 Reading = Literal["native", "sdrf", "openms", "summed"]
@@ -40,7 +41,7 @@ def complete_design(
     """
     if "repeat" not in rows.columns:
         rows = rows.with_columns(repeat=pl.lit(None, pl.String))
-    rows = _with_roles(rows).with_columns(
+    rows = _with_roles(_without_placeholders(rows)).with_columns(
         run=pl.col("file").replace({file: run_name(file) for file in rows["file"].drop_nulls()}),
         # Spellings of one channel, as far as they can be told without the kit.
         label=pl.col("channel").replace(
@@ -53,13 +54,45 @@ def complete_design(
     # OpenMS allows each fraction its own samples.
     if reading in ("native", "sdrf"):
         problems += _faulty_plexes(rows)
+    # An SDRF cannot always be corrected by its user. Its repeated fractions are judged by the data.
+    if reading == "native":
+        problems += _uneven_fractions(rows)
+    problems += [
+        f"the conditions {names} differ only in letter case. Spell them alike if they are one, "
+        "or else more differently."
+        for names in _spellings(rows, "condition")
+    ]
     if problems:
         raise file_error(path, problems)
-    _warn_of_spellings(path, rows)
+    for names in _spellings(rows, "sample"):
+        journal.warn(
+            f"{path}: {names} count as different samples. If they are one, spell them alike."
+        )
     rows = rows.with_columns(pl.col("replicate").fill_null(pl.col("sample")))
     if reading != "summed":
-        rows = _with_separate_repeats(path, rows)
+        rows = _with_separate_repeats(path, rows, reading)
     return Design(rows.select(DESIGN_SCHEMA.names()).cast(DESIGN_SCHEMA), str(path))
+
+
+def with_further_columns(design: Design, table: Table, columns: Iterable[str]) -> Design:
+    """The design with these columns of its table as `extras`."""
+    cells = pl.DataFrame([table.names(column) for column in columns])
+    if not cells.width:
+        return design
+    places = table.lines.search_sorted(design.rows["line"])
+    return design.with_extras(cells[places])
+
+
+def _without_placeholders(rows: pl.DataFrame) -> pl.DataFrame:
+    """`NA` for both sample and condition is how FragPipe and R mark an unused channel."""
+    sample, condition = (
+        pl.col(name).str.contains(_PLACEHOLDER) for name in ("sample", "condition")
+    )
+    unlabelled = pl.col("channel").is_null()
+    unused = (sample & condition.fill_null(~unlabelled) & pl.col("role").is_null()).fill_null(False)
+    if len(lines := rows.filter(unused)["line"]):
+        journal.note(f"The design names no sample in {lines_text(lines)}, which count as empty.")
+    return rows.with_columns(role=pl.when(unused).then(pl.lit("empty")).otherwise("role"))
 
 
 def _with_roles(rows: pl.DataFrame) -> pl.DataFrame:
@@ -79,13 +112,14 @@ def _faulty_cells(rows: pl.DataFrame, reading: Reading) -> Iterator[str]:
             f"line {line}: '{role}' is not a role.{did_you_mean(role, ROLES)} "
             f"The roles are {', '.join(ROLES)}."
         )
+    labelled, stated = (pl.col(name).is_not_null().any() for name in ("channel", "condition"))
+    # An SDRF may describe several experiments, and samples that are in no comparison.
+    is_sdrf = reading == "sdrf"
     needed = {
         "file": pl.lit(True),
-        "channel": pl.col("channel").is_not_null().any(),
+        "channel": labelled.over("run") if is_sdrf else labelled,
         "sample": _USED,
-        "condition": _USED
-        & ~_BRIDGE
-        & (pl.col("condition").is_not_null().any() | (reading == "native")),
+        "condition": _USED & ~_BRIDGE & ((stated & (not is_sdrf)) | (reading == "native")),
         "plex": pl.col("plex").is_not_null().any() & pl.col("plex").is_null().all().over("run"),
     }
     headers = dict(zip(_COLUMNS, _HEADERS[reading], strict=True))
@@ -133,6 +167,10 @@ def _faulty_plexes(rows: pl.DataFrame) -> Iterator[str]:
         "Its runs are taken for fractions of one mixture. Correct the sample, or tell the "
         "mixtures apart in a column 'plex'.",
     )
+
+
+def _uneven_fractions(rows: pl.DataFrame) -> Iterator[str]:
+    used = _used(rows)
     repeated = pl.col("run").n_unique() > 1
     for group in _groups(used.drop_nulls("fraction"), ["plex", "sample", "fraction"], repeated):
         yield (
@@ -165,18 +203,22 @@ def _disagreements(
         yield f"{subject.format(**group.row(0, named=True))} has the {shown} {found}. {advice}"
 
 
-def _with_separate_repeats(path: Path, rows: pl.DataFrame) -> pl.DataFrame:
+def _with_separate_repeats(path: Path, rows: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     """A sample that was measured twice gets its plex and channel appended, and is not summed."""
     label = pl.col("label")
-    name = pl.concat_str(
-        "sample",
-        pl.when(pl.col("plex").n_unique().over("sample") > 1).then("plex"),
-        pl.when(label.n_unique().over("sample", "plex") > 1).then(label),
-        separator="_",
-        ignore_nulls=True,
-    )
-    rows = rows.with_columns(written="sample", sample=pl.when(_USED).then(name))
-    if clashes := _groups(rows, ["sample"], pl.col("written").n_unique() > 1):
+    rows = rows.with_columns(written="sample")
+    for separator in ("_", "__") if reading == "sdrf" else ("_",):
+        name = pl.concat_str(
+            "written",
+            pl.when(pl.col("plex").n_unique().over("written") > 1).then("plex"),
+            pl.when(label.n_unique().over("written", "plex") > 1).then(label),
+            separator=separator,
+            ignore_nulls=True,
+        )
+        rows = rows.with_columns(sample=pl.when(_USED).then(name))
+        if not (clashes := _groups(rows, ["sample"], pl.col("written").n_unique() > 1)):
+            break
+    if clashes:
         raise file_error(
             path,
             [
@@ -195,14 +237,10 @@ def _with_separate_repeats(path: Path, rows: pl.DataFrame) -> pl.DataFrame:
     return rows
 
 
-def _warn_of_spellings(path: Path, rows: pl.DataFrame) -> None:
-    for column in ("sample", "condition"):
-        folded = rows.with_columns(folded=pl.col(column).str.normalize("NFKC").str.to_lowercase())
-        for group in _groups(folded, ["folded"], pl.col(column).n_unique() > 1):
-            names = " and ".join(f"'{name}'" for name in group[column].unique(maintain_order=True))
-            journal.warn(
-                f"{path}: {names} count as different {column}s. If they are one, spell them alike."
-            )
+def _spellings(rows: pl.DataFrame, column: str) -> Iterator[str]:
+    folded = rows.with_columns(folded=pl.col(column).str.normalize("NFKC").str.to_lowercase())
+    for group in _groups(folded, ["folded"], pl.col(column).n_unique() > 1):
+        yield " and ".join(f"'{name}'" for name in group[column].unique(maintain_order=True))
 
 
 def lines_text(lines: pl.Series | list[int]) -> str:

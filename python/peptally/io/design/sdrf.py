@@ -7,8 +7,9 @@ import polars as pl
 
 from peptally import journal
 from peptally.errors import file_error
-from peptally.io.design.labels import channels_of, term_fields
+from peptally.io.design.labels import WEIGHTS, channels_of, term_fields
 from peptally.io.design.rules import complete_design
+from peptally.io.design.sdrf_rows import one_row_per_channel, with_files, with_sample_names
 from peptally.io.design.sheet import Sheet
 from peptally.io.table import Table, folded
 from peptally.model.design import Design
@@ -18,13 +19,15 @@ from peptally.model.unimod import ISOBARIC_TAGS
 _REQUIRED = ("source name", "comment[data file]")
 _COLUMNS = {
     "source name": (),
-    "comment[data file]": (),
+    "comment[data file]": ("comment[file uri]", "comment[file url]"),
     "comment[label]": (),
     "comment[fraction identifier]": (),
     "comment[technical replicate]": ("characteristics[technical replicate]",),
     "characteristics[biological replicate]": ("comment[biological replicate]",),
     "characteristics[pooled sample]": ("comment[pooled sample]",),
     "characteristics[sample type]": ("comment[sample type]",),
+    "characteristics[organism]": (),
+    "characteristics[individual]": (),
 }
 _UNSTATED = r"(?i)^not (available|applicable)$"
 _REFERENCE = r"(?i)(^|[^a-z])(pool(ed)?|ref(erence)?|bridge|norm)([^a-z]|$)"
@@ -39,7 +42,7 @@ def sdrf_design(sheet: Sheet) -> Design:
         {
             "line": table.lines,
             "file": table.names("comment[data file]"),
-            "channel": channels_of(table.text("comment[label]")),
+            "channel": _channels(table),
             "sample": table.names("source name"),
             "condition": _conditions(table),
             "replicate": _stated(table, "characteristics[biological replicate]"),
@@ -48,22 +51,39 @@ def sdrf_design(sheet: Sheet) -> Design:
             "repeat": _stated(table, "comment[technical replicate]"),
             "pooled": _stated(table, "characteristics[pooled sample]"),
             "type": _stated(table, "characteristics[sample type]"),
+            "organism": _stated(table, "characteristics[organism]").str.to_lowercase(),
+            "individual": _stated(table, "characteristics[individual]"),
         }
     )
-    # SILAC's lysine and arginine may each have a row.
-    silac = pl.col("channel").is_in(["light", "medium", "heavy"]).fill_null(False)
-    rows = rows.filter(~silac | pl.struct(pl.exclude("line")).is_first_distinct())
+    rows = _with_replicates(table, _with_roles(one_row_per_channel(with_files(rows))))
     unknown = pl.lit(None, pl.String)
-    rows = _with_replicates(table, _with_roles(rows)).with_columns(plex=unknown, block=unknown)
-    # One source may have been treated in several ways.
-    treated = pl.when(pl.col("condition").n_unique().over("sample") > 1).then("condition")
-    rows = rows.with_columns(
-        pl.when(pl.col("sample").is_not_null()).then(
-            pl.concat_str("sample", treated, separator="_", ignore_nulls=True)
-        )
-    )
+    rows = with_sample_names(rows).with_columns(plex=unknown, block=unknown)
     tag_mass = _tag_mass(table, rows["channel"].drop_nulls().unique().to_list(), problems)
-    return replace(complete_design(sheet.path, rows, problems, "sdrf"), tag_mass=tag_mass)
+    design = replace(complete_design(sheet.path, rows, problems, "sdrf"), tag_mass=tag_mass)
+    return design.with_extras(_extras(table, rows))
+
+
+def _extras(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
+    """Every column but source and file. Rows that were merged have their values joined."""
+    cells = pl.DataFrame(table.names(name) for name in table.cells.columns if name not in _REQUIRED)
+    if not cells.width:
+        return cells
+    members = rows.select("line", "lines").explode("lines")
+    cells = cells[table.lines.search_sorted(members["lines"])]
+    if members.height == rows.height:
+        return cells
+    joined = pl.all().drop_nulls().unique(maintain_order=True).str.join("; ").replace("", None)
+    return cells.group_by(members["line"].alias(""), maintain_order=True).agg(joined).drop("")
+
+
+def _channels(table: Table) -> pl.Series:
+    """Of several labels in a row, the isobaric tag counts, or else the heaviest residue."""
+    headers = [name for name in table.unknown if folded(name).startswith("commentlabel")]
+    headers = ["comment[label]", *(name for name in headers if re.search(r"\] \(\d+\)$", name))]
+    labels = [pl.lit(channels_of(table.text(name))) for name in headers]
+    tags = (pl.when(label.str.contains(r"^1[1-3]\d")).then(label) for label in labels)
+    weights = (pl.when(label == one).then(label) for one in WEIGHTS[::-1] for label in labels)
+    return pl.select(pl.coalesce(*tags, *weights, *labels)).to_series()
 
 
 def _stated(table: Table, column: str) -> pl.Series:
@@ -76,7 +96,7 @@ def _columns(table: Table, start: str) -> list[pl.Series]:
 
 
 def _conditions(table: Table) -> pl.Series:
-    """The factor values, joined by `|`."""
+    """The factor values, joined by `|`. Letter case does not count in an SDRF."""
     factors = [factor for factor in _columns(table, "factorvalue") if factor.count()]
     if not factors:
         journal.note(f"{table.path} has no factor value, so its samples have no conditions.")
@@ -84,7 +104,10 @@ def _conditions(table: Table) -> pl.Series:
     values = [pl.lit(factor) for factor in factors]
     stated = pl.any_horizontal(value.is_not_null() for value in values)
     joined = pl.concat_str((value.fill_null("") for value in values), separator="|")
-    return pl.select(pl.when(stated).then(joined)).to_series()
+    written = pl.col("written")
+    conditions = pl.select(written=pl.when(stated).then(joined))
+    plain = written.str.normalize("NFKC").str.to_lowercase()
+    return conditions.select(written.first().over(plain)).to_series()
 
 
 def _with_roles(rows: pl.DataFrame) -> pl.DataFrame:
@@ -122,6 +145,10 @@ def _with_replicates(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
     """Replicates are numbered within a condition. Without a number, a source is its own."""
     numbered = pl.col("condition").is_not_null() & ~pl.col("replicate").str.contains("(?i)^pool")
     rows = rows.with_columns(pl.when(numbered).then("replicate"))
+    # Many files number every patient 1, as the first replicate of that patient.
+    individuals = pl.col("individual").drop_nulls().n_unique().over("condition", "replicate")
+    own = pl.concat_str("individual", "replicate", separator="_")
+    rows = rows.with_columns(replicate=pl.when(individuals > 1).then(own).otherwise("replicate"))
     merged = rows.filter(
         pl.col("role").is_null(),
         pl.col("replicate").is_not_null(),

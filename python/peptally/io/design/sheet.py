@@ -8,11 +8,13 @@ from typing import Literal
 from peptally.errors import file_error
 from peptally.io.cells import (
     DELIMITERS,
+    HASH_NAME,
     Content,
     Row,
     check_ending,
     readings,
     sheet_rows,
+    split_line,
     split_records,
 )
 from peptally.io.table import Synonyms, Table, folded, table_of_rows
@@ -53,12 +55,38 @@ def read_sheet(path: Path, content: Content) -> Sheet | None:
     for delimiter, rows, name in readings(path, content, (*DELIMITERS, " ")):
         for header in rows:
             if dialect := _dialect(header):
+                if dialect == "sdrf":
+                    _refuse_marked_sources(path, content, delimiter, name, header)
                 if isinstance(content, bytes):
                     found = _text_rows(path, content, delimiter or "", header)
                 else:
                     found = sheet_rows(content[name])[header.line - 1 :]
                 return Sheet(path, dialect, delimiter, _filled(found))
     return None
+
+
+def comment_or_name(line: int, cell: str) -> str:
+    return (
+        f"line {line}: '{cell}' may be a name, or a row that is commented out. To leave the row "
+        "out, put a space after the '#'. To keep it, rename it or put another column first."
+    )
+
+
+def _refuse_marked_sources(
+    path: Path, content: Content, delimiter: str | None, sheet: str, header: Row
+) -> None:
+    if isinstance(content, bytes):
+        lines = enumerate(content.decode().split("\n"), 1)
+        rows = [Row(n, split_line(text, delimiter or "")) for n, text in lines if "#" in text[:2]]
+    else:
+        rows = sheet_rows(content[sheet])
+    if problems := [
+        comment_or_name(row.line, row.cells[0])
+        for row in rows
+        if row.line > header.line and row.is_comment and re.fullmatch(HASH_NAME, row.cells[0])
+        if sum(map(bool, row.cells)) > len(header.cells) / 2
+    ]:
+        raise file_error(path, problems)
 
 
 def _text_rows(path: Path, text: bytes, delimiter: str, header: Row) -> list[Row]:

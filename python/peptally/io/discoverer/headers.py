@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from peptally import journal
 from peptally.model.design import DESIGN_SCHEMA, Design
 from peptally.model.kits import plain_label
 
@@ -17,11 +18,12 @@ KINDS = ("raw", "normalised", "scaled", "grouped")  # in order of preference
 
 _GAP = r"[\W_]+"
 _BEFORE_LABEL = r"\)?(?::\s*|[\s._]+)"
-_SAMPLE = r"(F\d+(?![a-z0-9]).*)"
+# The file ID may be hidden. Then a colon or a channel shows that the header is of this program.
+_SAMPLE = r"((?:F\d+|1[1-3]\d[NC]?D?|Light|Medium|Heavy)(?![a-z0-9]).*|(?<=: )\S.*)"
 _GROUPED = rf"Abundances{_GAP}Grouped"
 _SPREAD = rf"{_GAP}(?:CV|Standard{_GAP}Error)(?:\W*%\]|{_GAP}in{_GAP}Percent)?"
 _HEADERS = {
-    "raw": rf"Abundances?{_BEFORE_LABEL}{_SAMPLE}",
+    "raw": rf"(?:Abundances?|Area){_BEFORE_LABEL}{_SAMPLE}",
     "normalised": rf"Abundances?{_GAP}Normali[sz]ed{_BEFORE_LABEL}{_SAMPLE}",
     "scaled": rf"Abundances?{_GAP}Scaled{_BEFORE_LABEL}{_SAMPLE}",
     "grouped": rf"{_GROUPED}(?!{_SPREAD}\b|(?:\) |[\s._]+)Count\b){_BEFORE_LABEL}(.+)",
@@ -59,9 +61,14 @@ def labels_of(headers: Iterable[str], kind: str) -> dict[str, str]:
     return {match[0]: match[1] for match in matches if match}
 
 
-def abundance_columns(headers: Sequence[str]) -> tuple[str, list[Column]] | None:
-    """The least processed kind of abundance that a table holds, and its columns."""
-    for kind in KINDS:
+def abundance_columns(
+    headers: Sequence[str], named: Sequence[str] = ()
+) -> tuple[str, list[Column]] | None:
+    """The least processed kind of abundance that a table holds, and its columns.
+
+    A kind comes first if the headers that a design has `named` are of it.
+    """
+    for kind in sorted(KINDS, key=lambda kind: not labels_of(named, kind)):
         if not (labels := labels_of(headers, kind)):
             continue
         if kind == "grouped":
@@ -76,6 +83,14 @@ def channel_of(text: str) -> str | None:
 
 
 def _parts(label: str) -> list[str]:
+    """The file first. Where that is hidden, channels are of one file and a name is its own."""
+    if not re.match(r"(?i)F\d+(?![a-z0-9])", label):
+        first = re.split(r"[\s.,:]", label)[0]
+        return (
+            _parts(f"F1: {label}" if ", " in label else f"F1 {label}")
+            if channel_of(first)
+            else label.split(", ")
+        )
     if re.match(r"(?i)F\d+:", label) or ", " in label:
         return re.split(r"(?<=\d):\s*|,\s+", label)
     return re.split(r"[\s.]+", re.sub(r"(?i)^(F\d+)_", r"\1 ", label).strip(" ."))
@@ -83,8 +98,8 @@ def _parts(label: str) -> list[str]:
 
 def _column(header: str, label: str, files: Counter[str]) -> Column:
     run, *parts = _parts(label)
-    run = run.upper()
-    multiplexed = files[run] > 1
+    multiplexed = files[run.upper()] > 1
+    run = re.sub(r"^f(?=\d+$)", "F", run)
     typed = [at for at, part in enumerate(parts) if part.casefold() in _ROLES and at >= multiplexed]
     at = typed[0] if typed else int(multiplexed)
     role = _ROLES[parts[at].casefold()] if typed else "sample"
@@ -129,16 +144,42 @@ def _group_labels(headers: Sequence[str]) -> set[str]:
 def _conditions(columns: Sequence[Column], groups: set[str]) -> list[str | None]:
     """The groups that the export itself formed; else the study factors that vary."""
     grouped = [_group_of(column, groups) for column in columns]
-    if all(grouped):
+    # Each file's channels may be groups of their own, as in (F2, Heavy) / (F2, Light).
+    runs = {column.run for column in columns}
+    by_file = (
+        all(grouped)
+        and 1 < len(runs) < len(columns)
+        and all(
+            re.search(rf"(?i)(?<![a-z0-9]){re.escape(column.run)}(?![a-z0-9])", group or "")
+            for column, group in zip(columns, grouped, strict=True)
+        )
+    )
+    if all(grouped) and not by_file:
         return grouped
     factors = [column.factors for column in columns]
     if len(set(map(len, factors))) == 1:
         varying = [values for values in zip(*factors, strict=True) if len(set(values)) > 1]
         factors = list(zip(*varying, strict=True)) or factors
     stated = [", ".join(values) for values in factors]
+    if by_file and len(set(stated)) == 1:
+        return _by_label(columns)
     if all(map(_NOT_STATED.fullmatch, stated)):
         return [None] * len(columns)
     return [condition or "n/a" for condition in stated]
+
+
+def _by_label(columns: Sequence[Column]) -> list[str | None]:
+    """Files of light and heavy are replicates; their sample types show if labels were swapped.
+
+    Nothing says that an isobaric channel holds the same condition in each file.
+    """
+    if not all(column.channel in _WEIGHTS for column in columns):
+        journal.note("The export does not say which samples are alike. To compare, add --design.")
+        return [None] * len(columns)
+    controls = {column.channel for column in columns if column.role == "control"}
+    return [
+        (column.role if len(controls) > 1 else column.channel or "").title() for column in columns
+    ]
 
 
 def _group_of(column: Column, groups: set[str]) -> str | None:

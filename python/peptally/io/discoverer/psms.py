@@ -20,6 +20,7 @@ def psm_value_headers(table: Table) -> list[str]:
     """The reporter columns or the precursor's; none if this is no quantified table of PSMs."""
     if "File ID" not in table and "Spectrum File" not in table:
         return []
+    table.refuse_repeated(labels_of(table.repeated, "reporter"))
     reporters = [
         h for h, label in labels_of(table.unknown, "reporter").items() if channel_of(label)
     ]

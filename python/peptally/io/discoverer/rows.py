@@ -14,6 +14,8 @@ _COLUMNS = {
     "Accession": (),
     "Master": (),
     "Description": (),
+    "Gene Symbol": (),
+    "Contaminant": (),
     "Exp. q-value: Combined": ("Exp. q-value",),
     "Coverage [%]": ("Coverage in Percent",),
     "# Peptides": ("Number of Peptides", "X..Peptides"),
@@ -36,6 +38,7 @@ _COLUMNS = {
     "PSM Ambiguity": (),
     "Precursor Abundance": ("Precursor Area",),
 }
+_TRUE = ("true", "1", "x", "+", "yes", "wahr", "vrai", "verdadero")
 _SEPARATOR = "\x1f"
 
 
@@ -75,10 +78,16 @@ def protein_rows(table: Table, problems: list[str]) -> pl.DataFrame:
         "length": numbers(table, "# AAs", problems),
         "sequence": table.text("Sequence").str.replace_all(r"\s", ""),
         "description": table.text("Description"),
+        "gene": table.text("Gene Symbol"),
+        "contaminant": are_contaminants(table),
     }
-    return pl.DataFrame(facts | {"gene": None, "contaminant": None}).cast(
-        GROUP_SCHEMA, strict=False
-    )
+    return pl.DataFrame(facts).cast(GROUP_SCHEMA, strict=False)
+
+
+def are_contaminants(table: Table) -> pl.Series:
+    """True or null: without a contaminant database in the search, the column is all false."""
+    marks = table.text("Contaminant").str.to_lowercase()
+    return marks.replace_strict(dict.fromkeys(_TRUE, True), default=None, return_dtype=pl.Boolean)
 
 
 def are_masters(table: Table) -> pl.Series:
@@ -150,13 +159,26 @@ def _termini(annotated: pl.Series, positions: pl.Series) -> pl.DataFrame:
 
 
 def groups_of(rows: pl.DataFrame, peptides: Table, proteins: Path | None) -> pl.DataFrame:
-    """The groups to report: those of the protein export, or else all master proteins."""
+    """The groups to report: those of the protein export, or else all master proteins.
+
+    `rows` has one for each of `peptides`. A group is a contaminant if all of its rows are.
+    """
+    own = pl.col("groups").list.len() == 1
     counted = (
-        rows.select("sequence", protein_group="groups")
+        rows.select(
+            "sequence",
+            protein_group="groups",
+            gene=pl.when(own).then(peptides.text("Gene Symbol")),
+            contaminant=are_contaminants(peptides),
+        )
         .explode("protein_group")
         .drop_nulls("protein_group")
         .group_by("protein_group", maintain_order=True)
-        .agg(peptides=pl.col("sequence").n_unique())
+        .agg(
+            pl.col("gene").drop_nulls().first(),
+            pl.when(pl.col("contaminant").null_count() == 0).then(True).alias("contaminant"),
+            peptides=pl.col("sequence").n_unique(),
+        )
     )
     if proteins is None:
         return pl.concat([GROUP_SCHEMA.to_frame(), counted], how="diagonal")
@@ -169,7 +191,7 @@ def groups_of(rows: pl.DataFrame, peptides: Table, proteins: Path | None) -> pl.
         groups.sort(pl.all(), descending=True, nulls_last=True)
         .unique("protein_group", keep="first", maintain_order=True)
         .join(counted, "protein_group", suffix="_counted", maintain_order="left")
-        .with_columns(peptides=pl.coalesce("peptides", "peptides_counted"))
+        .with_columns(pl.coalesce(name, f"{name}_counted") for name in counted.columns[1:])
     )
     if groups.is_empty():
         raise file_error(

@@ -1,0 +1,136 @@
+"""Runs under one sample name: fractions, which are summed, or injections, which are averaged."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
+from itertools import combinations, islice
+
+import numpy as np
+import polars as pl
+
+from peptally import journal
+from peptally.errors import file_error, listed
+from peptally.model.arrays import Floats
+from peptally.model.design import Design
+from peptally.model.row_statistics import row_means
+
+# A run's abundances: features by its rows of `Design.used`, with NaN for missing.
+RunValues = Callable[[str], Floats]
+
+_OVERLAP = 0.6  # of the smaller run's ions; neighbouring fractions share fewer
+_LEAST_SHARED = 10
+_MOST_SCATTER = 1.5  # log2, for repeats that have no other samples to be held against
+_TIMES_USUAL = 2
+_LEAST_SCATTER = 0.2  # log2; runs that agree so well are never refused
+_PEERS = 9
+_RUNS_HELD = 8
+
+
+def merged_repeats(design: Design, of_run: RunValues, isobaric: bool) -> dict[int, Floats]:
+    """The abundances of each sample, by its position, that was injected more than once.
+
+    Such runs are brought to one level and averaged, so that an ion counts the same whether one of
+    them has it or all. Reporters stay summed, as every channel gains alike. Runs that disagree
+    are refused.
+    """
+    used = design.used.with_columns(place=pl.int_range(pl.len()).over("run"))
+    rivals = used.filter(pl.len().over("sample", "fraction") > 1)
+    if rivals.is_empty():
+        return {}
+    of_run = lru_cache(_RUNS_HELD)(of_run)
+    sets = rivals.group_by("sample", "fraction", maintain_order=True).agg(pl.col("run").sort())
+    distinct = dict.fromkeys(map(tuple, sets["run"].to_list()))
+    repeats = dict.fromkeys(tuple(runs) for one in distinct for runs in _overlapping(one, of_run))
+    if not repeats:
+        return {}
+    _check_agreement(design, used, list(repeats), of_run)
+    names = listed([" + ".join(runs) for runs in repeats], quoted=False)
+    journal.warn(
+        f"{design.source}: runs with one sample name share most of their ions, so they count as "
+        f"repeated injections of one sample and not as fractions: {names}. If they are different "
+        "samples, give each its own name."
+    )
+    if isobaric:
+        return {}
+    repeated = pl.col("run").is_in([run for runs in repeats for run in runs]).any().over("sample")
+    return {
+        design.samples.index(sample): _merged(rows, list(repeats), of_run)
+        for (sample,), rows in used.filter(repeated).group_by("sample")
+    }
+
+
+def _overlapping(runs: Sequence[str], of_run: RunValues) -> Iterator[list[str]]:
+    """The sets of runs in which every two share most of their ions."""
+    seen = np.array([(of_run(run) > 0).any(axis=1) for run in runs], np.float32)
+    shared = seen @ seen.T
+    smaller = np.minimum.outer(shared.diagonal(), shared.diagonal())
+    alike = (shared >= _OVERLAP * smaller) & (shared >= _LEAST_SHARED)
+    sets: list[list[int]] = []
+    for at in range(len(runs)):
+        if own := next((members for members in sets if alike[at, members].all()), None):
+            own.append(at)
+        else:
+            sets.append([at])
+    return ([runs[at] for at in members] for members in sets if len(members) > 1)
+
+
+def _merged(rows: pl.DataFrame, repeats: Sequence[Sequence[str]], of_run: RunValues) -> Floats:
+    """One sample: the sum over its fractions, each the mean of its injections."""
+    alone = dict(rows.select("run", "place").sort("run").rows())
+    parts = []
+    for runs in repeats:
+        if own := [of_run(run)[:, alone.pop(run)] for run in runs if run in alone]:
+            logs = np.log2(np.column_stack(own))
+            fullest = logs[:, np.isfinite(logs).sum(axis=0).argmax()]
+            levels = np.array([_median(column - fullest) for column in logs.T])
+            parts.append(np.exp2(row_means(logs - levels + levels.mean())))
+    parts += [of_run(run)[:, place] for run, place in alone.items()]
+    total: Floats = np.nansum(parts, axis=0)
+    return np.where(total > 0, total, np.nan)
+
+
+def _median(values: Floats) -> float:
+    known = values[np.isfinite(values)]
+    return float(np.median(known)) if len(known) else 0.0
+
+
+def _scatter(pair: pl.DataFrame, of_run: RunValues) -> float:
+    """The standard deviation of log2 ratios between two rows of a design; NaN if too few.
+
+    A labelled channel is taken relative to the others of its run.
+    """
+    profiles = []
+    for run, place in pair.select("run", "place").rows():
+        logs = np.log2(of_run(run))
+        profiles.append(logs[:, place] - (logs.mean(axis=1) if logs.shape[1] > 1 else 0))
+    ratios = profiles[0] - profiles[1]
+    ratios = ratios[np.isfinite(ratios)]
+    return float(ratios.std()) if len(ratios) >= _LEAST_SHARED else np.nan
+
+
+def _usual_scatter(used: pl.DataFrame, of_run: RunValues) -> float:
+    """That between different samples of one condition, in the same fraction."""
+    groups = used.unique(["sample", "fraction"], keep="first", maintain_order=True).partition_by(
+        "condition", "fraction"
+    )
+    pairs = (rows[list(pair)] for rows in groups for pair in combinations(range(rows.height), 2))
+    return _median(np.array([_scatter(pair, of_run) for pair in islice(pairs, _PEERS)]))
+
+
+def _check_agreement(
+    design: Design, used: pl.DataFrame, repeats: Sequence[Sequence[str]], of_run: RunValues
+) -> None:
+    usual = _usual_scatter(used, of_run)
+    limit = max(_TIMES_USUAL * usual, _LEAST_SCATTER) if usual else _MOST_SCATTER
+    problems = []
+    for runs in repeats:
+        samples = used.filter(pl.col("run").is_in(runs)).partition_by("sample")
+        pairs = [rows[[0, other]] for rows in samples for other in range(1, rows.height)]
+        if pair := next(([one] for one in pairs if _scatter(one, of_run) > limit), None):
+            problems.append(
+                f"the runs {listed(pair[0]['run'].to_list())} are both called "
+                f"'{pair[0]['sample'][0]}'. They share too many ions for fractions, and differ "
+                "too much for repeated injections. Give each its own sample name; or, if they "
+                "are fractions, number them in a column 'fraction'."
+            )
+    if problems:
+        raise file_error(design.source, problems)
