@@ -7,8 +7,10 @@ import xlsxwriter
 
 from peptally import journal
 from peptally.errors import InputError, SettingsError
+from peptally.io.design import read_design
 from peptally.io.discoverer.notation import modifications_of, peptides_from
 from peptally.io.discoverer.reader import is_discoverer_export, read_discoverer_export
+from peptally.quantify.columns import apply_design
 
 FACTS = ["Annotated Sequence", "Modifications", "# Proteins", "Master Protein Accessions"]
 LABELS = ["F1: 126, Control, pool", "F1: 127N, Sample, drug", "F2: 126, Control, pool"]
@@ -235,3 +237,78 @@ def test_real_exports(data, name, shape, conditions):
     assert set(table.design.rows["condition"]) == (conditions or set(table.design.samples))
     names = features.groups["protein_group"] if "proteins" in name else features.rows["peptide"]
     assert names.n_unique() == shape[0]
+
+
+@pytest.mark.parametrize(
+    ("labels", "conditions"),
+    [
+        (["Light, Control", "Heavy, Sample"] * 2, ["Light", "Heavy"] * 2),
+        (
+            ["Light, Control", "Heavy, Sample", "Light, Sample", "Heavy, Control"],
+            ["Control", "Sample", "Sample", "Control"],
+        ),
+        (["126, Control, wt", "127, Sample, ko"] * 2, ["wt", "ko"] * 2),
+        (["126, Control", "127, Sample"] * 2, [None] * 4),
+    ],
+)
+def test_groups_of_single_files_are_no_conditions(write, labels, conditions):
+    places = list(zip(("F1", "F1", "F2", "F2"), labels, strict=True))
+    headers = [f"Abundance: {run}: {label}" for run, label in places]
+    headers += [f"Abundances (Grouped): {run}, {label.split(',')[0]}" for run, label in places]
+    table = read_discoverer_export(write(["Accession", *headers], [["P1"] + [1] * 8]))
+    assert table.design.rows["condition"].to_list() == conditions
+
+
+@pytest.mark.parametrize(
+    ("headers", "samples"),
+    [
+        (["Abundance: 126", "Abundance: 127N"], ["F1_126", "F1_127N"]),
+        (["Abundance.Light.Sample", "Abundance.Heavy.Sample"], ["F1_light", "F1_heavy"]),
+        (["Abundances (Normalized): liver 1", "Abundances (Normalized): b"], ["liver 1", "b"]),
+        (["Area: F1: Sample", "Area: F2: Sample"], ["F1", "F2"]),
+    ],
+)
+def test_other_headers_of_abundances(write, headers, samples):
+    assert (
+        read_discoverer_export(write(["Accession", *headers], [["P1", 1, 2]])).design.samples
+        == samples
+    )
+
+
+@pytest.mark.parametrize("spell", [str, lambda header: re.sub(r"\W+", ".", header)])
+def test_a_design_chooses_the_abundances_by_their_headers(write, spell):
+    headers = [
+        f"{kind}: F{n}: Sample" for kind in ("Abundance", "Abundances (Normalized)") for n in (1, 2)
+    ]
+    rows = [[headers[3], "s", "x"], [headers[2], "t", "y"]]
+    design = read_design(write(["file", "sample", "condition"], rows, "design.txt"))
+    path = write(["Accession", *map(spell, headers)], [["P1", 1, 2, 3, 4]])
+    features = read_discoverer_export(path, design=design).features
+    assert apply_design(features, design).abundance.tolist() == [[4, 3]]
+
+
+def test_the_verdicts_and_genes_of_an_export(write):
+    headers = [
+        "Accession",
+        "Master",
+        "Exp. q-value",
+        "Contaminant",
+        "Gene Symbol",
+        "Abundance: F1: Sample",
+    ]
+    rows = [
+        ["P1", "Master Protein", 0, "False", "ACTB", 1],
+        ["P2", "Master Protein", 0, "TRUE", "KRT1", 2],
+        ["P3", "Master Protein", 0.03, "False", "", 3],
+        ["P4", "Master Protein Candidate", 0, "False", "", 1],
+    ]
+    features = read_discoverer_export(write(headers, rows), filtered=True).features
+    assert features.groups["gene", "contaminant"].rows() == [("ACTB", None), ("KRT1", True)]
+    assert features.abundance.tolist() == [[1], [2]]
+
+
+def test_a_group_is_a_contaminant_if_all_its_peptides_are(write):
+    headers = ["Sequence", "Master Protein Accessions", "Contaminant", "Abundance: F1: Sample"]
+    rows = [["AAK", "P1", "True", 1], ["CCK", "P1; P2", "True", 1], ["DDK", "P2", "False", 1]]
+    groups = read_discoverer_export(write(headers, rows)).features.groups
+    assert groups["protein_group", "contaminant"].rows() == [("P1", True), ("P2", None)]
