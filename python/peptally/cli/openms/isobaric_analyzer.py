@@ -40,8 +40,8 @@ REPORTERS = ReporterSections(EXTRACTION, QUANTIFICATION)
 
 
 def _run(values: Values) -> None:
+    from peptally.io.consensusxml import write_consensusxml
     from peptally.io.files import outputs_together
-from peptally.io.consensusxml import write_consensusxml
     from peptally.workflows.isobaric_analyzer import analyze_run
 
     job = values[JOB]
