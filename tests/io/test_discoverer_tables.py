@@ -5,7 +5,10 @@ from polars.testing import assert_frame_equal
 import peptally
 from peptally.io.discoverer.reader import read_discoverer_export
 
-PRESET = {"preset": "proteome-discoverer", "set": {"imputation.mode": "none"}}
+PRESET = {
+    "preset": "proteome-discoverer",
+    "set": {"imputation.mode": "none", "keep_contaminants": True},
+}
 
 
 @pytest.mark.parametrize(
