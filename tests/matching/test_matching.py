@@ -1,8 +1,12 @@
+from pathlib import Path
+
 import polars as pl
 import pytest
+from pyteomics import mass
 
 from peptally import journal
 from peptally.errors import InputError
+from peptally.matching.runs import pair_with_runs
 from peptally.matching.settings import MatchingSettings
 from peptally.matching.spectra import match_spectra
 from peptally.model.identifications import PSM_SCHEMA
@@ -15,6 +19,7 @@ SCANS = pl.DataFrame(
         "rt": [10.0, 10.2, 10.4, 10.6],
         "mz": [None, 500.0, 600.0, 600.0],
         "window": 1.4,
+        "charge": 2,
     }
 )
 
@@ -52,3 +57,73 @@ def test_the_ids_of_another_run_are_not_believed():
     assert "50.0%" in said.warnings[0]
     with pytest.raises(InputError, match="min_matched_share"):
         match(stranger, fitting, min_matched_share=0.9)
+
+
+def run_of(mz, step=1):
+    count = len(mz)
+    return pl.DataFrame(
+        {
+            "index": range(count),
+            "id": [f"scan={step * (n + 1)}" for n in range(count)],
+            "rt": [10.0 * n for n in range(count)],
+            "mz": mz,
+        }
+    ).with_columns(level=2, window=1.4, charge=2)
+
+
+@pytest.mark.parametrize("other_mz", [600.3, 600.0])
+def test_time_refutes_a_number_that_fits_by_chance(other_mz):
+    mz = [500.0, other_mz, 700.0, 600.0, 800.0, 900.0]
+    psms = [{"scan": n + 1, "mz": mz[n], "rt": 10.0 * n} for n in range(6)]
+    assert match(*psms, scans=run_of(mz, step=2)) == list(range(6))
+
+
+def test_numbers_that_are_one_off_in_a_narrow_range_of_mz():
+    mz = [500 + 0.1 * n for n in range(6)]
+    scans = run_of(mz).with_columns(pl.col("rt") / 100)
+    psms = [{"scan": n, "mz": mz[n], "rt": 0.1 * n} for n in range(6)]
+    assert match(*psms, scans=scans) == list(range(6))
+
+
+def test_times_of_another_kind_refute_nothing():
+    mz = [500.0, 600.0, 700.0, 800.0]
+    psms = [{"scan": n + 1, "mz": mz[n] - 0.3, "rt": 99 + n / 6} for n in range(4)]
+    assert match(*psms, scans=run_of(mz)) == list(range(4))
+
+
+def test_a_few_psms_without_mz_are_held_against_their_masses():
+    # [M+2H]2+ by pyteomics, with two TMT tags that the PSMs leave out
+    sequences = ["PEPTIDEK", "ELVISLIVESK", "SAMPLEK"]
+    scans = run_of([mass.fast_mass(s, charge=2) + 229.162932 for s in sequences])
+    psms = [{"peptide": s, "sequence": s} for s in sequences]
+    assert match(*({**p, "scan": n + 1} for n, p in enumerate(psms)), scans=scans) == [0, 1, 2]
+    with pytest.raises(InputError, match="0 of 2 peptides have the mass"):
+        match(*({**p, "scan": n} for n, p in enumerate(psms)), scans=scans)
+
+
+def paired(files, runs, mz=500.0):
+    tables = [
+        pl.DataFrame([{"run": run, "mz": mz, "decoy": False}], schema=PSM_SCHEMA)
+        for run in files.values()
+    ]
+    return [table["run"][0] for table in pair_with_runs(list(map(Path, files)), tables, runs)]
+
+
+@pytest.mark.parametrize("inside", ["r%C3%A9p%20A", "re\u0301p A", "rép_A"])
+def test_other_spellings_of_a_run(inside):
+    assert paired({"x.tsv": inside, "y.tsv": "b"}, ["b", "rép A"], None) == ["rép A", "b"]
+
+
+def test_a_similar_name_does_not_make_another_run_ours():
+    assert paired({"a_2.idXML": "a_2"}, ["a"]) == ["a"]
+    with pytest.raises(InputError, match=r"a_2\.idXML fits no run"):
+        paired({"a.idXML": "a", "a_2.idXML": "a_2"}, ["a"])
+    with pytest.raises(InputError, match="fits no run"):
+        paired({"x.idXML": "x", "y.idXML": "y"}, ["a"])
+
+
+def test_pairing_by_position_needs_something_to_confirm_it():
+    files = {"x.pout": None, "y.pout": None}
+    assert paired(files, ["a", "b"]) == ["a", "b"]
+    with pytest.raises(InputError, match="Name the file like its run"):
+        paired(files, ["a", "b"], mz=None)

@@ -1,14 +1,17 @@
 """Which run the PSMs of each file belong to."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from urllib.parse import unquote
 
 import polars as pl
 
 from peptally import journal
 from peptally.errors import InputError, file_error, listed
+from peptally.matching.peptide_masses import FEWEST_TO_CORRELATE
 from peptally.model.run_names import run_name
 
 
@@ -49,11 +52,13 @@ def _is_one_file_per_run(tables: Sequence[pl.DataFrame], runs: Sequence[str]) ->
 def _pair(
     paths: Sequence[Path], tables: Sequence[pl.DataFrame], runs: Sequence[str], decoys: bool = False
 ) -> list[pl.DataFrame]:
-    paired = [_by_name(path, table, runs) for path, table in zip(paths, tables, strict=True)]
+    tables = [t.with_columns(pl.col("run").replace(_respelled(_runs_in(t), runs))) for t in tables]
+    claimed = {name for table in tables for name in _runs_in(table)}
+    paired = [_by_name(*file, runs, claimed) for file in zip(paths, tables, strict=True)]
     named = {run for table in paired if table is not None for run in table["run"].unique()}
     free = [run for run in runs if run not in named]
     unnamed = [position for position, table in enumerate(paired) if table is None]
-    if len(runs) == 1 and not named:
+    if len(runs) == 1 and not named and len(claimed) <= 1:
         free *= len(unnamed)  # one run's search may come in several files
     # A small run may have no decoy at all.
     if len(free) != len(unnamed) and (unnamed or not decoys):
@@ -73,13 +78,25 @@ def _pair(
                 f"its PSMs are of the runs {listed(inside)}, but the runs given are "
                 f"{listed(runs)}. Name the spectrum files as they were named in the search.",
             )
+        if len(set(free)) > 1 and not (decoys or _can_be_confirmed(tables[position])):
+            raise file_error(
+                path,
+                "it names none of the runs, and its few PSMs state no precursor m/z, so nothing "
+                f"confirms that it is of '{run}'. Name the file like its run.",
+            )
         journal.note(f"{path.name} names none of the runs, and is paired by position with {run}.")
         paired[position] = tables[position].with_columns(run=pl.lit(run))
     return [table for table in paired if table is not None]
 
 
-def _by_name(path: Path, psms: pl.DataFrame, runs: Sequence[str]) -> pl.DataFrame | None:
-    psms = psms.with_columns(pl.col("run").replace(_respelled(_runs_in(psms), runs)))
+def _can_be_confirmed(psms: pl.DataFrame) -> bool:
+    return psms["mz"].count() > 0 or psms.height >= FEWEST_TO_CORRELATE
+
+
+def _by_name(
+    path: Path, psms: pl.DataFrame, runs: Sequence[str], claimed: set[str]
+) -> pl.DataFrame | None:
+    """`claimed` are the runs that are named inside any of the files."""
     inside = _runs_in(psms)
     if set(inside) & set(runs):
         kept = psms.filter(pl.col("run").is_in(list(runs)))
@@ -90,21 +107,30 @@ def _by_name(path: Path, psms: pl.DataFrame, runs: Sequence[str]) -> pl.DataFram
                 f"({others}), and are left out."
             )
         return kept
-    if (run := _named_like(path, runs)) and len(inside) <= 1:
+    run = _named_like(path, runs)
+    # Beside the search of `a`, that of `a_2` is of another run, however alike the names are.
+    if run and len(inside) <= 1 and not (inside and run in claimed):
         return psms.with_columns(run=pl.lit(run))
     return None
 
 
 def _respelled(inside: Sequence[str], runs: Sequence[str]) -> dict[str, str]:
-    """The run for each name that differs from it only in letter case or by MSFragger's suffix."""
+    """The run for each name that differs from it only in its spelling."""
 
     def by_key(names: Sequence[str]) -> dict[str, str]:
-        keys = [re.sub("_(un)?calibrated$", "", name.casefold()) for name in names]
+        keys = [_plain(name) for name in names]
         counts = Counter(keys)
         return {key: name for key, name in zip(keys, names, strict=True) if counts[key] == 1}
 
     given = by_key(runs)
     return {name: given[key] for key, name in by_key(inside).items() if key in given}
+
+
+def _plain(name: str) -> str:
+    """Sage writes a space as `%20`, others as `_`. macOS splits accents from their letters, and
+    MSFragger adds a suffix."""
+    name = unicodedata.normalize("NFC", unquote(name)).casefold().replace(" ", "_")
+    return re.sub("_(un)?calibrated$", "", name)
 
 
 def _named_like(path: Path, runs: Sequence[str]) -> str | None:

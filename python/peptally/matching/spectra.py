@@ -1,19 +1,18 @@
 """Finding the spectrum of each PSM."""
 
-from collections.abc import Callable
-
 import numpy as np
 import polars as pl
 
 from peptally import journal
 from peptally.errors import InputError
+from peptally.matching.peptide_masses import check_by_peptides
 from peptally.matching.settings import MatchingSettings
+from peptally.model.masses import C13_SHIFT
 from peptally.model.spectra import scan_number
 
 # Search engines move the precursor to another isotope, by up to three.
 _ISOTOPE_SLIP = 3.1
 _SAME_MZ = 0.02
-_FEWEST_TO_CORRELATE, _LEAST_CORRELATION = 30, 0.5
 _WAYS = {"id": "native ID", "number": "scan number", "position": "position", "time": "time and m/z"}
 
 
@@ -23,7 +22,7 @@ def match_spectra(
     """For each PSM of the run called `name`, the index of its MS2 scan, or null.
 
     A native ID is tried first, then a scan number, then the position in the file, then time and
-    m/z. The precursor m/z has to confirm each, since the IDs of another run look just the same.
+    m/z. Precursor m/z and time have to confirm each, since the IDs of another run look the same.
     """
     ms2 = scans.filter(pl.col("level") == 2)
     reference = pl.col("spectrum")
@@ -33,33 +32,58 @@ def match_spectra(
     if not ms2.select(own_number.count()).item():
         own_number = pl.col("index") + 1  # as search engines number such spectra
 
-    found = pl.DataFrame({"id": _by_key(psms, reference, ms2, pl.col("id"))})
-    fallbacks: tuple[tuple[str, Callable[[], pl.Series]], ...] = (
-        ("number", lambda: _by_key(psms, number, ms2, own_number)),
-        ("position", lambda: _by_key(psms, position, ms2, pl.col("index"), exact_mz=True)),
-        ("time", lambda: _by_time(psms, ms2, settings.rt_tolerance)),
-    )
-    for way, find in fallbacks:
-        still_open = found.select(pl.coalesce(pl.all()).is_null()).to_series()
-        if still_open.any():
-            found = found.with_columns(pl.when(still_open).then(find()).alias(way))
-    index = found.select(index=pl.coalesce(pl.all())).to_series()
-    _check_unconfirmed(name, psms.with_columns(index), ms2)
+    psms = psms.with_columns(timed=_by_time(psms, ms2, settings.rt_tolerance))
+    keys = {
+        "id": (reference, pl.col("id")),
+        "number": (number, own_number),
+        "position": (position, pl.col("index")),
+    }
+    found, index = {}, pl.repeat(None, psms.height, dtype=pl.Int64, eager=True)
+    for way in _WAYS:
+        if not index.has_nulls():
+            break
+        offered = psms["timed"]
+        if way in keys:
+            named = _named_scans(psms, ms2, *keys[way])
+            offered = _confirmed(named, settings.rt_tolerance, exact_mz=way == "position")
+        found[way] = offered.filter(index.is_null()).count()
+        index = index.fill_null(offered).alias("index")
+    check_by_peptides(name, psms.with_columns(index), ms2)
     _report(name, psms, ms2, found, index, settings.min_matched_share)
     return index
 
 
-def _by_key(
-    psms: pl.DataFrame, key: pl.Expr, ms2: pl.DataFrame, own_key: pl.Expr, exact_mz: bool = False
-) -> pl.Series:
-    known = ms2.select("index", "window", key=own_key, own_mz="mz").unique("key", keep="none")
-    pairs = psms.select("mz", "charge", key=key).join(
-        known, on="key", how="left", maintain_order="left"
+def _named_scans(
+    psms: pl.DataFrame, ms2: pl.DataFrame, key: pl.Expr, own_key: pl.Expr
+) -> pl.DataFrame:
+    known = ms2.select("index", "window", key=own_key, own_mz="mz", own_rt="rt")
+    return psms.select("mz", "rt", "charge", "timed", key=key).join(
+        known.unique("key", keep="none"), on="key", how="left", maintain_order="left"
     )
-    slip = _ISOTOPE_SLIP / pl.col("charge").abs().fill_null(1).clip(1)
-    reach = pl.lit(_SAME_MZ) if exact_mz else pl.max_horizontal(slip, "window")
-    confirmed = ((pl.col("mz") - pl.col("own_mz")).abs() <= reach).fill_null(not exact_mz)
-    return pairs.select(pl.when(confirmed).then("index")).to_series()
+
+
+def _confirmed(named: pl.DataFrame, rt_tolerance: float, exact_mz: bool) -> pl.Series:
+    """The `index` that each PSM names, unless its m/z or time speaks against it.
+
+    `timed` is the scan that time and m/z alone would give. A way of counting that fails for most
+    PSMs is wrong, and where it seems to fit that is chance unless m/z and time both agree.
+    """
+    charge, timed = pl.col("charge").abs().fill_null(1).clip(1), pl.col("timed")
+    gap = (pl.col("mz") - pl.col("own_mz")).abs()
+    near = gap <= pl.max_horizontal(_ISOTOPE_SLIP / charge, "window")
+    late = ((pl.col("rt") - pl.col("own_rt")).abs() > rt_tolerance).fill_null(False)
+    counted_alike = (near.mean().fill_null(1) >= 0.5) & (
+        (timed == pl.col("index")).mean().fill_null(1) >= 0.5
+    )
+    # Some files have other times: those of a feature's apex, aligned ones, or minutes.
+    times_hold = timed.count() >= 0.5 * pl.col("rt").count()
+    step = C13_SHIFT / charge
+    is_isotope = (gap - (gap / step).round() * step).abs() <= _SAME_MZ
+    refuted = times_hold & late & (timed.is_not_null() | ~is_isotope)
+    same = (gap <= _SAME_MZ).fill_null(False)
+    plausible = (same if exact_mz else near.fill_null(True)) & ~refuted.fill_null(False)
+    believed = pl.when(counted_alike).then(plausible).otherwise(same & ~late)
+    return named.select(pl.when(believed).then("index")).to_series()
 
 
 def _by_time(psms: pl.DataFrame, ms2: pl.DataFrame, rt_tolerance: float) -> pl.Series:
@@ -86,44 +110,16 @@ def _by_time(psms: pl.DataFrame, ms2: pl.DataFrame, rt_tolerance: float) -> pl.S
     return index.scatter(nearest["psm"], nearest["index"])
 
 
-def _check_unconfirmed(name: str, psms: pl.DataFrame, ms2: pl.DataFrame) -> None:
-    """Where PSMs state no m/z, longer peptides must at least have the heavier precursors.
-
-    Their exact masses would not do: such files often leave out the fixed modifications.
-    """
-    unconfirmed = psms.filter(pl.col("mz").is_null()).select("index", "sequence", "charge")
-    if unconfirmed.height < _FEWEST_TO_CORRELATE:
-        return
-    pairs = (
-        unconfirmed.join(ms2, on="index", suffix="_scan")
-        .select(
-            length=pl.col("sequence").str.len_bytes(),
-            mass=pl.col("mz") * pl.coalesce("charge_scan", "charge").abs(),
-        )
-        .drop_nulls()
-    )
-    # Modifications can outweigh the difference between peptides of much the same length.
-    if pairs.height < _FEWEST_TO_CORRELATE or pairs["length"].to_numpy().std() < 2:
-        return
-    agreement = pairs.select(pl.corr("length", "mass", method="spearman")).item()
-    if agreement < _LEAST_CORRELATION:
-        raise InputError(
-            f"{name}: its PSMs state no precursor m/z, and the lengths of their peptides do not "
-            f"follow the masses of the scans that they name (correlation {agreement:.2f}). Check "
-            "that the search was run on this very file, and counts its scans in the same way."
-        )
-
-
 def _report(
     name: str,
     psms: pl.DataFrame,
     ms2: pl.DataFrame,
-    found: pl.DataFrame,
+    found: dict[str, int],
     index: pl.Series,
     least_share: float,
 ) -> None:
     share = index.count() / len(index)
-    ways = ", ".join(f"{way.count():,} by {_WAYS[way.name]}" for way in found if way.count())
+    ways = ", ".join(f"{count:,} by {_WAYS[way]}" for way, count in found.items() if count)
     summary = f"{name}: {index.count():,} of {len(index):,} PSMs ({share:.1%}) match a spectrum"
     if share == 1:
         journal.note(f"{summary}: {ways}.")

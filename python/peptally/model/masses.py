@@ -1,6 +1,7 @@
 """Monoisotopic masses of residues and of the groups that end a peptide."""
 
 PROTON = 1.007276467
+C13_SHIFT = 1.003354835  # between the isotopes of a peptide
 HYDROGEN = 1.007825032
 HYDROXYL = 17.002739652
 WATER = HYDROGEN + HYDROXYL

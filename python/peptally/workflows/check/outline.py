@@ -22,7 +22,7 @@ _BYTES_SAMPLED = 30e6  # of the file
 @dataclass(frozen=True)
 class Outline:
     path: Path
-    scans: pl.DataFrame  # with the first precursor's `mz`, and its window's `lower` and `upper`
+    scans: pl.DataFrame  # with its precursor's `mz`, `charge`, `activation`, `lower`, `upper`
     sample: ReporterScans
 
     @property
@@ -89,10 +89,12 @@ def outline_of(path: Path, kit: Kit | None = None) -> Outline:
         )
     run = Spectra.concatenate(parts)
     below, above = (pl.col(f"{side}_offset").fill_null(0) for side in ("lower", "upper"))
-    first = run.precursors.unique("index", keep="first").select(
-        *("index", "mz"),
-        lower=pl.col("mz") - below,
-        upper=pl.col("mz") + above,
+    centre = pl.when(pl.col("target") > 0).then("target").otherwise("mz")
+    precursors = run.precursors.with_columns(pl.col("activation").bitwise_or().over("index"))
+    first = precursors.unique("index", keep="first").select(
+        *("index", "mz", "charge", "activation"),
+        lower=centre - below,
+        upper=centre + above,
         window=pl.col("lower_offset") + pl.col("upper_offset"),
     )
     scans = run.scans.join(first, on="index", how="left", maintain_order="left")

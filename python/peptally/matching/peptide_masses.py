@@ -1,0 +1,85 @@
+"""Holding PSMs that state no precursor m/z against the scans that they name."""
+
+import numpy as np
+import polars as pl
+
+from peptally.errors import InputError
+from peptally.model.arrays import Floats
+from peptally.model.kits import KITS
+from peptally.model.masses import C13_SHIFT, PROTON
+from peptally.model.sites import modification_sites, neutral_masses
+
+FEWEST_TO_CORRELATE = 30
+_LEAST_CORRELATION = 0.5
+_SAME_MASS = 0.05  # Da
+# Fixed modifications that such files often leave out: of amines, and of cysteine.
+_TAGS = (0.0, *sorted({kit.tag_mass for kit in KITS.values() if kit.tag_mass}))
+_ALKYLS = (0.0, 57.021464, 45.987721)
+
+
+def check_by_peptides(name: str, psms: pl.DataFrame, ms2: pl.DataFrame) -> None:
+    """`psms` has the `index` of each one's scan. Refuse if their peptides do not suit those."""
+    psms = psms.filter(pl.col("mz").is_null()).select("index", "peptide", "sequence", "charge")
+    if psms.is_empty():
+        return
+    scans = ms2.select("index", "mz", own_charge="charge")
+    pairs = psms.join(scans, on="index").with_columns(
+        charge=pl.coalesce("own_charge", "charge").abs(), length=pl.col("sequence").str.len_bytes()
+    )
+    pairs = pairs.with_columns(mass=(pl.col("mz") - PROTON) * pl.col("charge"))
+    pairs = pairs.drop_nulls(["mass", "length"])
+    if pairs.is_empty():
+        return
+    # Modifications can outweigh the difference between peptides of much the same length.
+    if pairs.height >= FEWEST_TO_CORRELATE and pairs["length"].to_numpy().std() >= 2:
+        doubt = _doubt_of_lengths(pairs)
+    else:
+        doubt = _doubt_of_masses(pairs.head(1000), scans, astray=1 - pairs.height / psms.height)
+    if doubt:
+        raise InputError(
+            f"{name}: its PSMs state no precursor m/z, and {doubt}. Check that the search was run "
+            "on this very file, and counts its scans in the same way."
+        )
+
+
+def _doubt_of_lengths(pairs: pl.DataFrame) -> str | None:
+    """Longer peptides must have the heavier precursors, whatever their fixed modifications."""
+    agreement = pairs.select(pl.corr("length", "mass", method="spearman")).item()
+    if not agreement < _LEAST_CORRELATION:
+        return None
+    return (
+        "the lengths of their peptides do not follow the masses of the scans that they name "
+        f"(correlation {agreement:.2f})"
+    )
+
+
+def _doubt_of_masses(pairs: pl.DataFrame, scans: pl.DataFrame, astray: float) -> str | None:
+    """Masses that do not fit may be due to a rare modification. They are not if other scans have
+    them, or if a share of the PSMs is `astray`, and names no MS2 at all."""
+    possible = _possible_masses(pairs)
+    fitting = (np.abs(possible - pairs["mass"].to_numpy()[:, None]) < _SAME_MASS).any(axis=1)
+    if fitting.mean() >= 0.5:
+        return None
+    mz = np.sort(scans["mz"].drop_nulls().to_numpy())
+    charge = pairs["charge"].to_numpy().clip(1)[:, None]
+    low, high = (
+        mz.searchsorted((possible + side) / charge + PROTON) for side in (-_SAME_MASS, _SAME_MASS)
+    )
+    if astray < 0.2 and (high > low).any(axis=1).mean() < 0.8:
+        return None
+    return f"only {fitting.sum()} of {len(fitting)} peptides have the mass of the scan they name"
+
+
+def _possible_masses(psms: pl.DataFrame) -> Floats:
+    """PSMs by all usual fixed modifications and isotopes."""
+    sequence = psms["sequence"]
+    written = neutral_masses(sequence, modification_sites(psms["peptide"])).to_numpy()
+    lysines, cysteines = (sequence.str.count_matches(residue).to_numpy() for residue in "KC")
+    return np.column_stack(
+        [
+            written + tag * (lysines + 1) + alkyl * cysteines + isotope * C13_SHIFT
+            for tag in _TAGS
+            for alkyl in _ALKYLS
+            for isotope in range(3)
+        ]
+    )
