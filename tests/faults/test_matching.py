@@ -4,6 +4,7 @@ import polars as pl
 import pytest
 
 import peptally
+from peptally.model.kits import KITS
 from peptally.model.masses import PROTON
 from peptally.model.run_names import run_name
 
@@ -85,3 +86,32 @@ def test_scan_numbers_without_masses_must_suit_their_peptides(plexes, tmp_path, 
             peptally.run_isobaric(study.runs, ids=ids)
     else:
         assert same_reporters(peptally.run_isobaric(study.runs, ids=ids), plain)
+
+
+def test_three_runs_with_psms_that_state_no_mz(small_tmt, tmp_path):
+    study = small_tmt(tmp_path, fractions=3, scans=120)
+    study.psms.select(
+        SpecId=pl.format("{}_{}_{}_1", RUN, SCAN, "charge"),
+        Label=LABEL,
+        ScanNr=SCAN,
+        score="score",
+        Peptide=PEPTIDE,
+        Proteins=PROTEINS,
+    ).write_csv(ids := tmp_path / "all.pin", separator="\t")
+    found, plain = (peptally.run_isobaric(study.runs, ids=own).psms for own in (ids, study.ids))
+    assert found["run"].n_unique() == 3
+    assert found["run", "spectrum", "126"].equals(plain["run", "spectrum", "126"])
+
+
+def test_a_design_whose_channels_are_shifted_is_refused(small_tmt, tmp_path):
+    study = small_tmt(tmp_path, empty_channels=("126",))
+    rows = [
+        f"{study.runs[0].name}\t{c}\tS{c}\ta\tsample\n" for c in KITS["tmt10plex"].channels[:-1]
+    ]
+    (design := tmp_path / "own.tsv").write_text(
+        "file\tchannel\tsample\tcondition\trole\n" + "".join(rows)
+    )
+    with pytest.raises(peptally.InputError, match=r"samples in 126, .* no row for 131"):
+        peptally.run_isobaric(study.runs, ids=study.ids, design=design)
+    design.write_text(f"{design.read_text()}{study.runs[0].name}\t131\t\t\tempty\n")
+    assert peptally.run_isobaric(study.runs, ids=study.ids, design=design).proteins.height

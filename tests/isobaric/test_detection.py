@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 import pytest
@@ -128,3 +130,40 @@ def test_a_run_without_reporters_is_an_error():
 def test_a_tolerance_that_spans_two_channels_is_refused():
     with pytest.raises(SettingsError, match=r"at most 0\.00316"):
         detect(reporter_run(KITS["tmt16plex"].mz), tolerance=0.01)
+
+
+def test_a_partly_used_ten_plex_is_not_the_old_six_plex():
+    old = KITS["tmt6plex-original"].mz
+    assert detect(reporter_run(old[:4])).kit.name == "tmt10plex"
+    labels = ("126", "127C", "128C", "129C", "130C", "131")
+    assert detect(reporter_run(old), labels=labels).kit.name == "tmt10plex"
+
+
+def test_channels_by_position_take_the_kit_in_which_they_have_signal():
+    design = default_design(["r"], ("1", "2", "5", "6"))
+    run = reporter_run(np.array(KITS["tmt10plex"].mz)[[0, 1, 4, 5]])
+    evidence = KitEvidence(design=replace(design, by_position=True))
+    assert detect_layout("r", run, evidence, DetectionSettings(), None).kit.name == "tmt10plex"
+
+
+def test_a_ten_plex_that_is_called_a_six_plex_is_refused():
+    with pytest.raises(InputError, match="--kit tmt10plex"):
+        detect(reporter_run(KITS["tmt10plex"].mz), named=KITS["tmt6plex"])
+
+
+def test_the_survey_does_not_fall_in_step_with_the_cycle():
+    peaks = reporter_run(KITS["tmt10plex"].mz).peaks.take(np.arange(2000) % 400)
+    peaks = replace(peaks, offsets=np.repeat(peaks.offsets, 2)[:-1])  # every other scan is bare
+    run = ReporterScans(pl.DataFrame({"index": range(4000), "level": 2}), peaks)
+    assert detect(run).kit.name == "tmt10plex"
+
+
+def test_ms3_scans_that_lag_by_one_are_refused():
+    run = reporter_run(KITS["tmt10plex"].mz)
+    # Cycles of 20: each MS3 follows the next MS2, so the first has none and the last has two.
+    parents = [n + (n % 20 < 19) for n in range(200)]
+    scans = run.scans.with_columns(
+        level=pl.Series([2] * 200 + [3] * 200), parent=pl.Series([None] * 200 + parents)
+    )
+    with pytest.raises(InputError, match="interleaved"):
+        detect(replace(run, scans=scans.with_columns(guessed=True)))

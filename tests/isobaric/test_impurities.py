@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from peptally.errors import SettingsError
-from peptally.isobaric.impurities import matrix_from_rows
+from peptally.errors import InputError, SettingsError
+from peptally.io.certificate import read_certificate
+from peptally.isobaric.impurities import correction_matrix, matrix_from_rows
 from peptally.model.impurities import DEFAULT_IMPURITIES
 from peptally.model.kits import KITS
 
@@ -95,3 +96,10 @@ def test_zeros_give_the_identity():
 def test_bad_rows(first, message):
     with pytest.raises(SettingsError, match=message):
         matrix_from_rows(KITS["itraq4plex"], [*first, "0/0/0/0", "0/0/0/0"])
+
+
+def test_printed_targets_show_that_columns_are_in_another_order(tmp_path):
+    rows = [f"{mass} 5 ({mass + 1}) 0 1 ({mass - 1}) 0\n" for mass in range(126, 132)]
+    (path := tmp_path / "lot.txt").write_text("".join(rows))
+    with pytest.raises(InputError, match="printed targets do not fit"):
+        correction_matrix(KITS["tmt6plex"], read_certificate(path), "auto")

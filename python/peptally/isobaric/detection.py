@@ -10,8 +10,10 @@ from peptally.errors import InputError, SettingsError
 from peptally.isobaric.reporters import ReporterScans, describe_channels, extract_reporters
 from peptally.isobaric.settings import DetectionSettings
 from peptally.isobaric.survey import Survey, survey_reporters
+from peptally.model.activation import HCD
 from peptally.model.design import Design
-from peptally.model.kits import KITS, Kit
+from peptally.model.impurities import DEFAULT_IMPURITIES
+from peptally.model.kits import KITS, Kit, plain_label
 from peptally.model.peptidoform import isobaric_tag_mass
 
 _FAMILIES = [[kit for kit in KITS.values() if kit.name.startswith(x)] for x in ("tmt", "itraq")]
@@ -62,13 +64,13 @@ def detect_layout(
     named = evidence.named
     families = [[named]] if named and named.name not in KITS else _FAMILIES
     surveys = {
-        level: survey_reporters(run.peaks, scans.to_numpy(), families, settings.reporter_offset)
+        level: _survey_level(run, scans, families, settings.reporter_offset)
         for level in (3, 2)
-        if len(scans := run.scans.filter(level=level)["index"])
+        if len(scans := run.scans.filter(level=level))
     }
     level = _choose_level(name, surveys, settings.ms_level)
     survey = surveys[level]
-    kit, conflict = (named, None) if named else _choose_kit(survey, evidence)
+    kit, conflict = (named, None) if named else _choose_kit(name, survey, evidence)
     if tolerance is not None and tolerance > kit.largest_tolerance:
         raise SettingsError(
             f"extraction.reporter_mass_shift is {tolerance}, so one peak could count for two "
@@ -102,6 +104,20 @@ def detect_layout(
     return layout
 
 
+def _survey_level(
+    run: ReporterScans, scans: pl.DataFrame, families: list[list[Kit]], offset: float | None
+) -> Survey:
+    """Beside HCD scans, those of an ion trap or of ETD would only blur the reporters."""
+    index = scans["index"]
+    if "activation" in scans.columns:
+        with_hcd = index.filter(scans["activation"] & HCD != 0)
+        if 0.1 * len(index) < len(with_hcd) < len(index):
+            survey = survey_reporters(run.peaks, with_hcd.to_numpy(), families, offset)
+            if _has_signal(survey):
+                return survey
+    return survey_reporters(run.peaks, index.to_numpy(), families, offset)
+
+
 def _choose_level(name: str, surveys: dict[int, Survey], forced: int | None) -> int:
     if not surveys:
         raise InputError(
@@ -121,7 +137,7 @@ def _has_signal(survey: Survey) -> bool:
     return survey.scans_with_signal >= _LEAST_SCANS_WITH_SIGNAL
 
 
-def _choose_kit(survey: Survey, evidence: KitEvidence) -> tuple[Kit, str | None]:
+def _choose_kit(name: str, survey: Survey, evidence: KitEvidence) -> tuple[Kit, str | None]:
     """The smallest kit that explains the signal and fits the evidence; else the conflict."""
 
     def has_tag(kit: Kit) -> bool:
@@ -131,7 +147,7 @@ def _choose_kit(survey: Survey, evidence: KitEvidence) -> tuple[Kit, str | None]
     by_signal = by_fit[0]
     tagged = [kit for kit in by_fit if has_tag(kit) and not _misfit(survey, kit)[0]]
     if agreed := [kit for kit in tagged if not evidence.design or evidence.design.fits(kit)]:
-        return agreed[0], None
+        return min(agreed, key=lambda kit: _doubts(name, survey, kit, evidence.design)), None
     if tagged:
         # Fitting the design to this kit will name each label that is wrong.
         return tagged[0], None
@@ -143,6 +159,17 @@ def _choose_kit(survey: Survey, evidence: KitEvidence) -> tuple[Kit, str | None]
         f"tag of {evidence.tag_mass:.3f} Da ({expected}). Check that the PSMs belong to this run "
         "and that the search used the right tag, or name the kit with --kit."
     )
+
+
+def _doubts(name: str, survey: Survey, kit: Kit, design: Design | None) -> tuple[int, bool]:
+    """What speaks against a kit that holds all the signal: samples in its empty channels; then,
+    that it is the long discontinued 6-plex, whose masses a partly used 10-plex has too."""
+    empty = set(survey.empty_channels(kit))
+    in_design = design.channels_in_use(kit, name, empty) if design else set()
+    is_old = kit.name.startswith("tmt6") and kit.name not in DEFAULT_IMPURITIES
+    labels = design.rows["channel"].drop_nulls() if design else ()
+    named_by_mass = any((plain_label(label) or "").endswith("C") for label in labels)
+    return len(empty & in_design), is_old and (bool(empty) or named_by_mass)
 
 
 def _misfit(survey: Survey, kit: Kit) -> tuple[int, int]:
@@ -202,14 +229,17 @@ def _doubt_of_six_plex(survey: Survey, kit: Kit, evidence: KitEvidence) -> str |
 
 
 def _doubt_of_parents(scans: pl.DataFrame, level: int) -> str | None:
-    """Guessing gives some MS2 several MS3, and others none, if the instrument interleaved them."""
+    """Guessing gives some MS2 several MS3, and others none, if the instrument interleaved them.
+
+    If each MS3 lags by one MS2, all guesses are wrong, but only the last of a cycle shows it.
+    """
     if level < 3:
         return None
     ms3 = scans.filter(level=3).drop_nulls("parent")
     guessed = ms3.filter("guessed")["parent"]
     surplus = len(guessed) - guessed.n_unique()
     childless = scans.filter(level=2).height - ms3["parent"].n_unique()
-    if min(surplus, childless) <= 0.1 * ms3.height:
+    if min(surplus, childless) <= 0.01 * ms3.height:
         return None
     return (
         f"{len(guessed):,} MS3 scans do not say which MS2 they come from, and {surplus:,} of them "
@@ -231,7 +261,13 @@ def _signal_elsewhere(name: str, survey: Survey, kit: Kit) -> str | None:
     empty = survey.empty_channels(kit)
     empty_mz = np.array([kit.mz[kit.channels.index(channel)] for channel in empty])
     displaced = np.isin(np.round(empty_mz), np.round(survey.mz[outside])).any()
-    if displaced or survey.strength[outside].sum() > survey.strength[survey.used & ~outside].sum():
+    # A 6-plex's `127` could then be either of two samples.
+    doubled = np.isin(np.round(survey.mz[outside]), np.round(kit.mz)).sum() > 1
+    if (
+        displaced
+        or (doubled and kit.name.startswith("tmt6"))
+        or survey.strength[outside].sum() > survey.strength[survey.used & ~outside].sum()
+    ):
         lacking = f"the channels {', '.join(empty)} of {kit.name} are empty, while " * bool(empty)
         return f"{lacking}there is reporter signal at m/z {masses}. {advice}"
     hint = "" if _misfit(survey, better)[0] else f" It fits {better.name}."

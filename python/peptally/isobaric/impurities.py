@@ -157,8 +157,11 @@ def _matrix_problems(kit: Kit, matrix: Floats) -> list[str]:
 
 
 def _check_printed_values(kit: Kit, source: str, tags: Sequence[Tag]) -> None:
-    """Warn where the sheet's own masses and targets differ from those that are used."""
-    differences = []
+    """Hold the sheet's own masses and targets against those that are used.
+
+    Real sheets have misprints, but if most targets are whole daltons off, the columns are mixed up.
+    """
+    differences, daltons_off = [], []
     for index, (channel, tag) in enumerate(zip(kit.channels, tags, strict=True)):
         if tag.mz is not None and abs(tag.mz - kit.mz[index]) > 0.003:
             differences.append(f"line {tag.line} puts {channel} at {tag.mz}, not {kit.mz[index]}")
@@ -167,11 +170,20 @@ def _check_printed_values(kit: Kit, source: str, tags: Sequence[Tag]) -> None:
                 continue
             row, named = _target(kit, index, to), kit.candidates(printed)
             target = None if row is None else kit.channels[row]
+            if named:
+                printed_mz = kit.mz[kit.channels.index(named[0])]
+                daltons_off.append(abs(kit.mz[index] + to.mass - printed_mz) > 0.5)
             if target not in named and (named or target):
                 differences.append(
                     f"line {tag.line} sends the {round(to.mass):+d} of {channel} to {printed}, "
                     f"but it falls on {target or 'no channel'}"
                 )
+    if sum(daltons_off) > max(len(daltons_off) / 2, 2):
+        raise file_error(
+            source,
+            f"its printed targets do not fit its columns: {'; '.join(differences[:3])}. Give it a "
+            "header that names the shifts in their order, such as -2, -1, +1, +2.",
+        )
     if differences:
         journal.warn(
             f"{source}: {'; '.join(differences)}. The masses of {kit.name} are followed. "

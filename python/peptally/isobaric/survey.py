@@ -54,8 +54,9 @@ class Survey:
 def survey_reporters(
     peaks: Peaks, scans: Ints, families: Sequence[Sequence[Kit]], offset: float | None
 ) -> Survey:
-    """Survey an even sample of `scans` for each family of kits, and return the best fit."""
-    sample = peaks.take(scans[:: len(scans) // _SAMPLED_SCANS + 1])
+    """Survey a sample of `scans` for each family of kits, and return the best fit."""
+    # By lot, as every n-th scan could fall in step with the instrument's cycle.
+    sample = peaks.take(np.sort(np.random.default_rng(0).permutation(scans)[:_SAMPLED_SCANS]))
     scan = np.repeat(np.arange(len(sample.offsets) - 1), np.diff(sample.offsets))
     intensity = sample.intensity.clip(0)
     totals = np.bincount(scan, intensity, minlength=len(sample.offsets))[scan]

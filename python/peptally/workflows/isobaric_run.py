@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 
 from peptally import journal
+from peptally.errors import InputError
 from peptally.io.files import run_name
 from peptally.io.stage_store import StoredResult
 from peptally.isobaric.detection import KitEvidence, Layout, detect_layout
@@ -25,8 +26,10 @@ from peptally.isobaric.quantification import (
 )
 from peptally.isobaric.reporters import ReporterScans, describe_channels
 from peptally.isobaric.settings import CorrectionSettings, ExtractionSettings
+from peptally.isobaric.twins import reporter_twins
 from peptally.matching.spectra import match_spectra
 from peptally.model.arrays import Floats
+from peptally.model.design import Design
 from peptally.model.identifications import PSM_SCHEMA, Score
 from peptally.model.impurities import DEFAULT_IMPURITIES, Certificate
 from peptally.model.ions import MEASUREMENT_SCHEMA, Ions, reason_code
@@ -104,13 +107,14 @@ def quantify_run(given: RunInput, settings: IsobaricSettings) -> RunResult:
     if given.psms is None:
         psms = _unidentified(name, run, layout.level)
     else:
-        psms = _matched(name, given.psms, given.score, run, settings)
-        psms = psms.with_columns(reporter=reporter_scans_of(run, psms["index"], layout.level))
+        psms = _matched(name, given.psms, given.score, run, layout, settings)
 
     kit = layout.kit
     matrix = _impurity_matrix(kit, given.certificate, settings.correction)
     design = given.evidence.design
     in_design = design.channels_in_use(kit, name, layout.empty_channels) if design else set()
+    if design and settings.detection.check_reporters:
+        _check_design_channels(name, layout, design, in_design)
     unused = set(kit.channels) - in_design if in_design else set(layout.empty_channels)
     found = quantify_scans(
         run, psms["reporter"], layout, matrix, settings.extraction, frozenset(unused)
@@ -127,14 +131,26 @@ def quantify_run(given: RunInput, settings: IsobaricSettings) -> RunResult:
 
 
 def _matched(
-    name: str, psms: pl.DataFrame, score: Score, run: ReporterScans, settings: IsobaricSettings
+    name: str,
+    psms: pl.DataFrame,
+    score: Score,
+    run: ReporterScans,
+    layout: Layout,
+    settings: IsobaricSettings,
 ) -> pl.DataFrame:
-    """One PSM per spectrum, in the order of the run, with the spectrum's own ID, time and m/z."""
-    psms = psms.with_columns(match_spectra(name, psms, run.scans, settings.matching))
+    """One PSM per `reporter` scan, in the order of the run, with its MS2's own ID, time and m/z."""
+    index = match_spectra(name, psms, run.scans, settings.matching)
+    twins = reporter_twins(run, layout)
+    source = index.replace(twins["index"], twins["twin"])
+    if moved := (source != index).sum():
+        journal.note(f"{name}: {moved:,} PSMs take the reporters of their precursor's other MS2.")
+    psms = psms.with_columns(
+        index, source=source, reporter=reporter_scans_of(run, source, layout.level)
+    )
     # Rivals for one spectrum would each claim all of its reporter signal. A decoy wins a tie.
     best = psms.sort(
-        "index", -score.oriented(), ~pl.col("decoy"), "peptide", "spectrum", nulls_last=True
-    ).filter(pl.col("index").is_first_distinct() | pl.col("index").is_null())
+        "source", -score.oriented(), ~pl.col("decoy"), "peptide", "spectrum", nulls_last=True
+    ).filter(pl.col("source").is_first_distinct() | pl.col("source").is_null())
     if rivals := psms.height - best.height:
         journal.note(f"{name}: {rivals:,} PSMs give way to a better one of the same spectrum.")
     own = run.scans.select("index", "faims", "id", own_rt="rt", own_mz="mz")
@@ -180,6 +196,22 @@ def _impurity_matrix(
         "manual. Lots differ: for the best ratios give yours with --correction."
     )
     return matrix_from_rows(kit, DEFAULT_IMPURITIES[kit.name], settings.impurity_basis)
+
+
+def _check_design_channels(name: str, layout: Layout, design: Design, in_design: set[str]) -> None:
+    """Samples where there is no signal, and signal where there is no row: the names are shifted."""
+    kit, silent = layout.kit, layout.empty_channels
+    labels = design.rows.filter(run=name)["channel"].drop_nulls()
+    described = {channel for label in labels for channel in design.candidates(kit, label)}
+    empty = [channel for channel in silent if channel in in_design]
+    unknown = [channel for channel in kit.channels if channel not in {*described, *silent}]
+    if empty and unknown:
+        raise InputError(
+            f"{name}: {design.source} has samples in {', '.join(empty)}, which hold no signal, "
+            f"and no row for {', '.join(unknown)}, which do (kit {kit.name}). Correct its channel "
+            "names, or name the kit with --kit. If they are right, add rows with the role 'empty' "
+            "for the channels that are to be left out."
+        )
 
 
 def _report_gaps(
