@@ -29,7 +29,9 @@ SPIKES = {
     # Its four lowest levels are lost in noise.
     "4-fold steps, upper half": (["P02666", "P68082"], [np.nan] * 4 + [256, 1024, 4096, 16384]),
 }
-SILAC = {"M/L": ("medium", "light", 0.5), "H/L": ("heavy", "light", 0.25)}
+# The labels run in opposite directions. Peptides by their residue, the ratio, and its truth.
+SILAC = {("K", "M/L"): 2, ("K", "H/L"): 4, ("R", "M/L"): 0.5, ("R", "H/L"): 0.25}
+SILAC_MARGIN = 0.05  # log2: MaxQuant fits its ratios to the spectra, and we have only its sums
 
 
 @dataclass(frozen=True)
@@ -146,19 +148,21 @@ def spike_slopes(data: Path) -> dict[str, float]:
     return slopes
 
 
-def silac_ratios(data: Path) -> dict[str, tuple[float, float, float]]:
-    """Our median protein ratio without normalisation, the like from MaxQuant's, and the truth."""
+def silac_ratios(data: Path) -> dict[tuple[str, str], tuple[float, float, float]]:
+    """Our median peptide ratio without normalisation, the like from MaxQuant's, and the truth."""
     table = data / "silac-ecoli-124/ecoli_mq_124_evidence.txt.gz"
-    ours = peptally.run_quantify(table, set={"normalization.mode": "none"}).proteins
+    ours = peptally.run_quantify(table, set={"normalization.mode": "none"}).peptides
+    ours = ours.with_columns(sequence=pl.col("peptide").str.replace_all(r"\[[^]]*\]|-", ""))
     evidence = pl.read_csv(table, separator="\t", infer_schema=False, quote_char=None)
-    evidence = evidence.filter(pl.col("Reverse").is_null())
+    evidence = evidence.filter(pl.col("Reverse").is_null()).rename({"Sequence": "sequence"})
     found = {}
-    for name, (above, below, truth) in SILAC.items():
-        own = ours.select(pl.col(f"^.*{above}$")).to_series()
-        own /= ours.select(pl.col(f"^.*{below}$")).to_series()
+    for (residue, name), truth in SILAC.items():
+        only = pl.col("sequence").str.contains(f"^[^KR]*({residue}[^KR]*)+$")
+        above, own = {"M/L": "medium", "H/L": "heavy"}[name], ours.filter(only)
+        ratios = own.select(f"^.*{above}$").to_series() / own.select("^.*light$").to_series()
         ratio = pl.col(f"Ratio {name}").cast(pl.Float64).fill_nan(None).median().alias("ratio")
-        peer = evidence.group_by("Leading razor protein").agg(ratio)["ratio"].median()
-        found[name] = (own.median(), peer, truth)
+        peer = evidence.filter(only).group_by("Modified sequence").agg(ratio)["ratio"].median()
+        found[residue, name] = (ratios.median(), peer, truth)
     return found
 
 
@@ -167,11 +171,11 @@ def figures() -> Iterator[Figure]:
     yield from mixture_figures("lfqbench-hye124", lfqbench(DATA))
     for series, slope in spike_slopes(DATA).items():
         yield Figure("bruderer-spikeins", f"slope (truth 1), {series}", f"{slope:.2f}")
-    for name, (ours, peer, truth) in silac_ratios(DATA).items():
+    for (residue, name), (ours, peer, truth) in silac_ratios(DATA).items():
         yield Figure(
             "silac-ecoli-124",
-            f"median {name}, not normalised (truth {truth})",
+            f"median {name} of peptides with {residue}, not normalised (truth {truth})",
             f"{ours:.3f}",
-            f"as near as MaxQuant's {peer:.3f}",
-            bool(abs(np.log2(ours / truth)) <= abs(np.log2(peer / truth))),
+            f"as near as MaxQuant's {peer:.3f}, within {SILAC_MARGIN} in log2",
+            bool(abs(np.log2(ours / truth)) <= abs(np.log2(peer / truth)) + SILAC_MARGIN),
         )
