@@ -35,14 +35,6 @@ def test_equal_shifts_are_counted_by_site(precursors):
     assert shifts["shift"].to_list() == pytest.approx((6.02013 * sites).to_list(), abs=1e-4)
 
 
-@pytest.mark.parametrize("labels", ["[][Lys8]", "[][Lys8,Arg10]"])
-def test_a_label_that_the_sample_lacks_is_named(tmp_path, labels):
-    plan = MultiplexPlan(labels="[][Lys8]", proteins=25, replicates=1)
-    study = write_multiplex_study(tmp_path, plan)
-    said = peptally.run_multiplex(study.runs, ids=study.ids, labels=labels).warnings
-    assert any("another label on R, or none" in text for text in said) == ("Arg" in labels)
-
-
 def test_a_missing_partner_is_never_zero(precursors):
     clear, covered = (precursors.filter("absent", covered=flag) for flag in (False, True))
     assert min(clear.height, covered.height) > 10

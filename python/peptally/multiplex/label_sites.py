@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 import numpy as np
 import polars as pl
@@ -9,7 +10,7 @@ import polars as pl
 from peptally import journal
 from peptally.errors import SettingsError
 from peptally.model.arrays import Floats, Ints
-from peptally.model.labels import N_TERMINUS, NUMBERS, Label, LabelScheme
+from peptally.model.labels import LABELS, N_TERMINUS, NUMBERS, Label, LabelScheme
 from peptally.model.modifications import Place, label_mass, resolve_mass
 from peptally.model.notation import SQUARE_BRACKETS, insert_modifications, to_proforma
 from peptally.model.sites import modification_sites
@@ -19,6 +20,8 @@ from peptally.model.unimod import BY_NAME
 _SAME_MASS = 0.004
 # A site with a smaller share of a number's occurrences has it by chance.
 _USUAL_SHARE = 0.02
+# Of the peptides with its site, a label that is in the sample has more than false PSMs would give.
+_CARRIED_SHARE, _FEWEST_CARRIERS = 0.05, 3
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,43 @@ def fitted_scheme(scheme: LabelScheme, peptides: pl.Series) -> LabelScheme:
             "brackets per sample, and [] for one without a label."
         )
     return scheme.in_order_of_mass()
+
+
+def check_searched_labels(scheme: LabelScheme, peptides: pl.Series) -> None:
+    """Refuse SILAC labels of which the confident `peptides` bear out only a part.
+
+    A whole channel that the scheme leaves out is no fault, as the others' ratios hold.
+    """
+    if scheme.family != "SILAC":
+        return
+    found = _sites_of(peptides.unique())
+    searched: dict[str, list[Label]] = {"K": [], "R": []}
+    for label in (one for one in LABELS.values() if one.family == scheme.family):
+        carriers = found.filter(_same(pl.col("mass"), pl.lit(label.mass)), site=label.sites)
+        possible = peptides.unique().str.replace_all(SQUARE_BRACKETS, "").str.contains(label.sites)
+        if carriers["row"].n_unique() >= max(_FEWEST_CARRIERS, _CARRIED_SHARE * possible.sum()):
+            searched[label.sites].append(label)
+    lysines, arginines = searched.values()
+    if lysines and arginines and len(lysines) != len(arginines):
+        return  # which go together is open, and left to the survey scans
+    samples = [tuple(filter(None, pair)) for pair in zip_longest(lysines, arginines)]
+    named = [{label.name for label in sample} for sample in scheme.samples]
+    shown = [{label.name for label in sample} for sample in samples]
+    missed = [own for own in shown if not any(own <= given for given in named)]
+    if not any(own & given for own in missed for given in named):
+        return
+    # Labels may be paired in another way than by mass, if the peptides with both agree.
+    if set().union(*shown) <= set().union(*named):
+        sites = count_label_sites(peptides.unique(), scheme)
+        mixed = (sites.conflict == "labels of several channels").sum()
+        with_both = (sites.counts > 0).all(axis=1) & (sites.labelled > 1) & (sites.channel >= 0)
+        if mixed < max(_FEWEST_CARRIERS, with_both.sum()):
+            return
+    light = [()] * (len(samples) < len(scheme.samples) or () in scheme.samples)
+    raise SettingsError(
+        f"The labels {scheme} are only partly those of the identified peptides, which show "
+        f'--labels "{LabelScheme((*light, *samples))}". Give those, or correct the search.'
+    )
 
 
 def _placed(label: Label, found: pl.DataFrame) -> Label:

@@ -1,6 +1,6 @@
-"""Quality figures of the labelling: its efficiency, and how much arginine became proline."""
+"""Flaws of the labelling, measured and undone: unlabelled sites, and arginine turned proline."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +17,10 @@ _PROLINE_SHIFTS = {"Arg6": 5.016774, "Arg10": 6.013809}
 _FEWEST = 5
 # A satellite of a few percent shows only beside the strongest peptides.
 _STRONGEST_SHARE, _STRONGEST_LEAST = 0.1, 40
+# A smaller share of faulty sites is as likely to be noise beside the peaks.
+LEAST_CORRECTED = 0.02
+# What is left of a light signal must exceed this share of what was subtracted from it.
+_LEAST_REMAINDER = 0.2
 
 Trace = Callable[[Targets, Ints], Traced]
 
@@ -86,6 +90,35 @@ class Satellites:
         found = self.trace(extended.take(rows), rows)
         odds = np.nan_to_num(found.area[:, -1]) / found.area[:, self.channel] / sites[rows]
         return np.asarray(odds[np.isin(found.status[:, -1], (MEASURED, ABSENT)) & (odds >= 0)])
+
+
+def without_satellites(
+    area: Floats,
+    sequences: pl.Series,
+    scheme: LabelScheme,
+    efficiency: Mapping[str, float | None],
+    arg_to_pro: Mapping[str, float | None],
+) -> tuple[Floats, Mask]:
+    """Each sample's whole signal, and where nothing is left of the light one.
+
+    With m label sites and p prolines, a channel shows e^m·(1 − c)^p of its sample, and
+    ((1 − e)/e)^m times what it shows lies on the light form.
+    """
+    whole, leaked = area.copy(), np.zeros(len(area))
+    prolines = sequences.str.count_matches("P").to_numpy()
+    for channel, (name, labels) in enumerate(zip(scheme.channels, scheme.samples, strict=True)):
+        if (c := arg_to_pro.get(name) or 0) >= LEAST_CORRECTED:
+            whole[:, channel] /= (1 - c) ** prolines
+        if (e := efficiency.get(name) or 1) <= 1 - LEAST_CORRECTED:
+            residues = "".join(label.sites for label in labels)
+            sites = sequences.str.count_matches(f"[{residues}]").to_numpy()
+            whole[:, channel] /= e**sites
+            leaked += np.nan_to_num(area[:, channel]) * ((1 - e) / e) ** sites
+    explained = np.zeros(area.shape, bool)
+    if not scheme.samples[0]:
+        whole[:, 0] -= leaked
+        explained[:, 0] = whole[:, 0] < _LEAST_REMAINDER * leaked
+    return np.where(explained, np.nan, whole), explained
 
 
 def _share(odds: Floats) -> float | None:

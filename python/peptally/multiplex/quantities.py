@@ -6,15 +6,16 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from peptally.model.arrays import Floats, Mask
+from peptally.model.arrays import Floats, Ints, Mask
 from peptally.model.error_rates import accepted, q_values
 from peptally.model.identifications import Score
 from peptally.model.ions import MEASUREMENT_SCHEMA, Ions, reason_code
 from peptally.model.labels import LabelScheme
-from peptally.multiplex.envelopes import Placed
-from peptally.multiplex.labelling import Satellites, searched_efficiency
+from peptally.multiplex.envelopes import Placed, Targets
+from peptally.multiplex.label_check import LabelCheck
+from peptally.multiplex.labelling import Satellites, searched_efficiency, without_satellites
 from peptally.multiplex.settings import TracingSettings
-from peptally.multiplex.tracing import MEASURED, Calibration, Tracer
+from peptally.multiplex.tracing import MEASURED, Calibration, Traced, Tracer
 
 PRECURSOR = ("peptide", "charge", "faims")
 _REASONS = np.array([0, reason_code("absent"), reason_code("covered")], np.uint8)
@@ -59,7 +60,7 @@ def multiplet_ions(
 
 
 def quantify_psms(
-    placed: Placed, tracer: Tracer, score: Score, settings: TracingSettings
+    name: str, placed: Placed, tracer: Tracer, score: Score, settings: TracingSettings
 ) -> RunQuantities:
     """Each precursor is read once, where its best PSM lies, and all its PSMs get that result."""
     psms, scheme = placed.psms, placed.sites.scheme
@@ -78,6 +79,24 @@ def quantify_psms(
     reasons = np.where(coinciding, reason_code("same-mass"), _REASONS[found.status])
     area = np.where(coinciding, np.nan, found.area)
 
+    def trace(some: Targets, at: Ints) -> Traced:
+        return tracer.trace(some, sure_voltage[at], calibration)
+
+    sequences, counts = psms["sequence"][rows], placed.sites.counts[rows[sure]]
+    LabelCheck(scheme, sequences[sure], counts, sure_targets, found.area[sure], trace).run(name)
+    labelling: dict[str, dict[str, float | None]] = {"efficiency": {}, "arg_to_pro": {}}
+    if scheme.is_chemical:
+        labelling["efficiency"]["all"] = searched_efficiency(placed.sites, confident)
+    for channel, title in enumerate(scheme.channels):
+        if scheme.samples[channel] and not scheme.is_chemical:
+            satellites = Satellites(
+                scheme, channel, sequences[sure], sure_targets, area[sure], trace
+            )
+            labelling["efficiency"][title] = satellites.efficiency()
+            labelling["arg_to_pro"][title] = satellites.proline_conversion()
+    area, explained = without_satellites(area, sequences, scheme, **labelling)
+    reasons[explained] = reason_code("absent")
+
     shape, own = placed.targets.mz.shape, read["row"].to_numpy()
     abundance = np.full(shape, np.nan)
     reason = np.full(shape, reason_code("no-spectrum"), np.uint8)
@@ -86,21 +105,6 @@ def quantify_psms(
     apex = np.where((found.status == MEASURED).any(axis=1), targets.own(found.apex), targets.rt)
     psms = psms.with_columns(psms["rt"].clone().scatter(own, apex[precursor]))
 
-    labelling: dict[str, dict[str, float | None]] = {"efficiency": {}, "arg_to_pro": {}}
-    if scheme.is_chemical:
-        labelling["efficiency"]["all"] = searched_efficiency(placed.sites, confident)
-    for channel, name in enumerate(scheme.channels):
-        if scheme.samples[channel] and not scheme.is_chemical:
-            satellites = Satellites(
-                scheme,
-                channel,
-                psms["sequence"][rows[sure]],
-                sure_targets,
-                area[sure],
-                lambda some, at: tracer.trace(some, sure_voltage[at], calibration),
-            )
-            labelling["efficiency"][name] = satellites.efficiency()
-            labelling["arg_to_pro"][name] = satellites.proline_conversion()
     seen = (found.status[sure] == MEASURED).any(axis=1)
     return RunQuantities(
         multiplet_ions(psms, scheme, placed.targets.mz, abundance, reason, score),

@@ -4,10 +4,11 @@ import numpy as np
 import polars as pl
 
 from peptally import journal
-from peptally.errors import EmptyResultError
+from peptally.errors import EmptyResultError, InputError
 from peptally.model.arrays import Mask
 from peptally.model.design import Design
 from peptally.model.ions import Ions, reason_code
+from peptally.multiplex.label_check import is_rarer
 
 _SELDOM = 0.25  # of the precursors, for a channel that holds a sample
 # Shares of precursors with a partner that crowded spectra give by chance: surely, and at most.
@@ -123,12 +124,10 @@ def _check_sites(precursors: Ions) -> None:
     paired, sequence = (precursors.reason == 0).sum(axis=1) > 1, precursors.measurements["sequence"]
     for site in "KR":
         has_site = sequence.str.contains(site).to_numpy()
-        if min(has_site.sum(), (~has_site).sum()) < _TELLING / 2:
-            continue
-        own, others = paired[has_site].mean(), paired[~has_site].mean()
-        if own < _SELDOM * others:
-            journal.warn(
-                f"Only {own:.0%} of the precursors with {site} have a partner, against "
-                f"{others:.0%} of the others. The sample seems to have another label on {site}, or "
-                "none, so their channels and absences are wrong. Correct --labels."
+        own, others = paired[has_site], paired[~has_site]
+        if is_rarer(own, others):
+            raise InputError(
+                f"Only {own.mean():.0%} of the precursors with {site} have a partner, against "
+                f"{others.mean():.0%} of the others. The sample has another label on {site}, or "
+                "none. Correct --labels."
             )

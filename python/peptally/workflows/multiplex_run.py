@@ -18,7 +18,8 @@ from peptally.model.identifications import Score
 from peptally.model.ions import Ions
 from peptally.model.labels import LabelScheme
 from peptally.multiplex.envelopes import place_psms
-from peptally.multiplex.quantities import RunQuantities, quantify_psms
+from peptally.multiplex.label_sites import check_searched_labels
+from peptally.multiplex.quantities import RunQuantities, confident_psms, quantify_psms
 from peptally.multiplex.settings import TracingSettings
 from peptally.multiplex.surveys import Surveys, collect_surveys
 from peptally.multiplex.tracing import Tracer
@@ -45,7 +46,12 @@ class Tracing(Stage):
     matching: MatchingSettings
 
     def work(self, path: Path, tables: Tables, memory: int) -> Found:
-        name, surveys = run_name(path), collect_surveys(read_spectra(path, pl.col("level") == 1))
+        psms = tables["psms"]
+        check_searched_labels(self.scheme, psms["peptide"].filter(confident_psms(psms, self.score)))
+        name, surveys = (
+            run_name(path),
+            collect_surveys(read_spectra(path, pl.col("level") == 1, traced=True)),
+        )
         if not surveys.maps:
             raise file_error(
                 path,
@@ -53,8 +59,8 @@ class Tracing(Stage):
                 "there. Convert the raw file again with all MS levels.",
             )
         journal.count("spectra read", surveys.spectra)
-        placed = place_psms(_located(name, tables["psms"], surveys, self.matching), self.scheme)
-        found = quantify_psms(placed, Tracer(surveys.maps), self.score, self.tracing)
+        placed = place_psms(_located(name, psms, surveys, self.matching), self.scheme)
+        found = quantify_psms(name, placed, Tracer(surveys.maps), self.score, self.tracing)
         _check_signal(name, found, self.tracing.min_found_share)
         _report(name, found)
         facts = {**asdict(found.calibration), "found_share": found.found_share, **found.labelling}
@@ -116,8 +122,8 @@ def _report(name: str, found: RunQuantities) -> None:
             journal.warn(f"{said} Peptides that lack a label are lost. Label with fresh reagent.")
         else:
             journal.warn(
-                f"{said} The rest counts as light and distorts the ratios, which are not "
-                "corrected. Grow the cells for more doublings in the labelled medium."
+                f"{said} The ratios are corrected for the rest, but large ones are less "
+                "precise. Grow the cells for more doublings in the labelled medium."
             )
     for channel, conversion in found.labelling["arg_to_pro"].items():
         if conversion is None:
@@ -127,6 +133,6 @@ def _report(name: str, found: RunQuantities) -> None:
             journal.note(said)
         else:
             journal.warn(
-                f"{said} Peptides with proline read too low there, and are not corrected. Add "
+                f"{said} Peptides with proline are corrected for that, but lose signal. Add "
                 "unlabelled proline to the medium, or use less arginine."
             )
