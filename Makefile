@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 CORE := python/peptally/_core.abi3.so
 
-.PHONY: build docs demo test lint bench
+.PHONY: build docs demo test lowest lint bench
 
 build: $(CORE)
 
@@ -39,6 +39,17 @@ demo: build
 test: build .venv/pyprophet/ready
 	cargo test --quiet --lib
 	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
+
+# The demos and exports, with each library at the lower bound that pyproject.toml gives it.
+LOWEST := PYTHONPATH=python .venv/lowest/bin/python -m peptally
+lowest: build
+	rm -rf .venv/lowest
+	$(BIN)/uv venv --quiet --python $(BIN)/python .venv/lowest
+	$(BIN)/uv pip install --quiet --python .venv/lowest --resolution lowest-direct \
+		--only-binary :all: --requirements pyproject.toml --extra anndata
+	$(LOWEST) swath --help >/dev/null
+	for demo in isobaric swath multiplex; do $(LOWEST) demo $$demo --out .venv/lowest/$$demo || exit; done
+	$(LOWEST) quantify .venv/lowest/isobaric --out .venv/lowest/again --xlsx --set exports.anndata=true
 
 lint: build
 	$(BIN)/ruff check .

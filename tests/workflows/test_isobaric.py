@@ -60,7 +60,8 @@ def test_real_ms3_reporters(data, tmp_path):
     )
     (tmp_path / "lot.txt").write_text("0/0/0/0\n" * 11)
     run, ids = folder / "MS3_TMT11_Mouse_snip.mzML.gz", folder / "MS3_TMT11_Mouse_snip.idXML"
-    result = run_isobaric(run, ids=ids, correction=tmp_path / "lot.txt")
+    declared = {"decoys.already_filtered": True}  # searched without decoys
+    result = run_isobaric(run, ids=ids, correction=tmp_path / "lot.txt", set=declared)
     assert len(listed) == 5
     for scan, reporters in listed:
         row = result.psms.filter(pl.col("spectrum").str.ends_with(f"={scan}"))[:, -11:].row(0)
@@ -68,7 +69,7 @@ def test_real_ms3_reporters(data, tmp_path):
     assert result.psms["q_value"].count() == 0
     assert any("already filtered" in warning for warning in result.warnings)
     with pytest.raises(InputError, match=r"MS3 has them\. Set detection\.ms_level to 3"):
-        run_isobaric(run, ids=ids, set={"detection.ms_level": 2})
+        run_isobaric(run, ids=ids, set={"detection.ms_level": 2, **declared})
 
 
 @pytest.fixture(scope="module")
@@ -221,9 +222,9 @@ def test_mztab_and_msstats_hold_the_results(study, tmp_path, oms):
     result = analyse(study, out=tmp_path, fasta=study.fasta)
     oms.MzTabFile().load(str(tmp_path / "results.mzTab"), oms.MzTab())
     tables = mztab.MzTab(str(tmp_path / "results.mzTab"), table_format="dict")
-    assert len(tables.spectrum_match_table["rows"]) == result.psms.height
-    groups = [row for row in tables.protein_table["rows"] if "protein_details" not in row.values()]
-    first_sample = {row["accession"]: row["protein_abundance_assay[1]"] for row in groups}
+    assert len({row["PSM_ID"] for row in tables.spectrum_match_table["rows"]}) == result.psms.height
+    groups = tables.protein_table["rows"]
+    first_sample = {row["accession"]: row["protein_abundance_study_variable[1]"] for row in groups}
     for name, value in result.proteins[:, [0, 3]].drop_nulls().iter_rows():
         assert first_sample[name.split(";")[0]] == pytest.approx(value)
 
