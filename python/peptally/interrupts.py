@@ -21,6 +21,7 @@ T = TypeVar("T")
 _stops: ContextVar[tuple[Event, ...]] = ContextVar("stops", default=())
 _cleanups: dict[object, Callable[[], object]] = {}
 _unhurried: set[object] = set()
+_replaced = Event()
 
 
 def checkpoint() -> None:
@@ -109,6 +110,15 @@ def unhurried() -> Iterator[None]:
 
 def is_unhurried() -> bool:
     return bool(_unhurried)
+
+
+def mark_replaced() -> None:
+    """From here on, an interrupt no longer leaves the earlier results in place."""
+    _replaced.set()
+
+
+def has_replaced() -> bool:
+    return _replaced.is_set()
 
 
 def clean_up_now() -> None:

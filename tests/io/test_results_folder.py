@@ -16,7 +16,7 @@ def store(folder, **tables):
 
 
 def tables(folder):
-    paths = (path for path in folder.iterdir() if path.name != "run.json")
+    paths = (path for path in folder.iterdir() if path.name != "run.json" and path.is_file())
     return {path.name.removesuffix(".tsv"): path.read_text() for path in paths}
 
 
@@ -25,6 +25,9 @@ def test_new_results_replace_the_earlier_ones_and_nothing_else(tmp_path):
     (tmp_path / "notes.tsv").write_text("mine")
     store(tmp_path, proteins="2")
     assert tables(tmp_path) == {"proteins": "2", "notes": "mine"}
+    assert tables(tmp_path / "earlier-1") == {"proteins": "1", "psms": "1"}
+    store(tmp_path, proteins="3")
+    assert not (tmp_path / "earlier-2").exists()
 
 
 @pytest.mark.parametrize("name", ["proteins.tsv", "psms.tsv", "run.json"])
@@ -67,7 +70,7 @@ def test_a_second_job_of_the_same_process_is_refused(tmp_path):
         store(tmp_path, proteins="1")
 
 
-@pytest.mark.parametrize("moves", range(4))
+@pytest.mark.parametrize("moves", range(7))
 def test_a_commit_that_is_broken_off_is_finished_by_the_next_reader(tmp_path, monkeypatch, moves):
     store(tmp_path, proteins="1", psms="1")
     allowed, replace = iter(range(moves)), Path.replace
@@ -83,13 +86,15 @@ def test_a_commit_that_is_broken_off_is_finished_by_the_next_reader(tmp_path, mo
             store(tmp_path, proteins="2", peptides="2")
     assert read_record(tmp_path)["outputs"] == ["peptides.tsv", "proteins.tsv"]
     assert tables(tmp_path) == {"proteins": "2", "peptides": "2"}
+    assert read_record(tmp_path / "earlier-1")["outputs"] == ["proteins.tsv", "psms.tsv"]
+    assert tables(tmp_path / "earlier-1") == {"proteins": "1", "psms": "1"}
 
 
 def test_a_later_format_is_neither_read_nor_replaced(tmp_path):
     store(tmp_path, proteins="1")
-    (tmp_path / "run.json").write_text(json.dumps({"program": "peptally", "format_version": 2}))
-    with pytest.raises(InputError, match=r"format is version 2.*Update peptally"):
+    (tmp_path / "run.json").write_text(json.dumps({"program": "peptally", "format_version": 99}))
+    with pytest.raises(InputError, match=r"format is version 99.*Update peptally"):
         read_record(tmp_path)
-    with pytest.raises(OutputError, match=r"format is version 2.*Update peptally"):
+    with pytest.raises(OutputError, match=r"format is version 99.*Update peptally"):
         store(tmp_path, proteins="2")
     assert tables(tmp_path) == {"proteins": "1"}

@@ -148,7 +148,7 @@ def test_what_is_missing_is_asked_for(swapped, tmp_path):
 @pytest.mark.parametrize("kind", ["input", "output"])
 def test_multiplets_stand_in_for_spectra(data, tmp_path, kind):
     path = data / f"openms/multiplex/MultiplexResolver_1_{kind}.consensusXML"
-    results = peptally.run_multiplex(path, labels=TRIPLEX, fdr=1, out=tmp_path)
+    results = peptally.run_multiplex(path, labels=TRIPLEX, fdr="100%", out=tmp_path)
     rows = results.precursors.filter(pl.col("peptide").str.contains("^AIAC.*LLFGGSR$"))
     assert rows["status"].to_list() == ["measured", "absent", "absent"]
     shifts = (rows["mz"] - rows["mz"][0]) * rows["charge"]

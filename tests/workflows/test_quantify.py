@@ -105,8 +105,6 @@ def test_a_folder_keeps_its_design_and_settings_until_they_are_given_anew(quanti
     assert (
         json.loads((tmp_path / "b/run.json").read_text())["settings"]["roll_up"]["method"] == "sum"
     )
-    with pytest.raises(SettingsError, match="start from the table"):
-        run_quantify(tmp_path / "a", set=["keep_contaminants=true"])
     with pytest.raises(InputError, match="no results folder"):
         run_quantify(tmp_path)
 

@@ -12,6 +12,7 @@ from peptally.cli import stages
 from peptally.cli.console import progress_bars
 from peptally.cli.mix_ups import explaining_mix_ups
 from peptally.cli.openms import TOOLS
+from peptally.cli.repeats import OnceOnly
 from peptally.cli.stages import Threads
 from peptally.errors import counted
 
@@ -33,11 +34,12 @@ Ids = Annotated[
     typer.Option(metavar="FILE", help="Search results: one file, or several."),
 ]
 Design = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Which sample is in which run and channel.")
+    list[Path] | None,
+    typer.Option(metavar="FILE", help="Which sample is in which run and channel; may be repeated."),
 ]
 Fasta = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", help="Map the peptides to the proteins of this database."),
+    list[Path] | None,
+    typer.Option(metavar="FILE", help="Map the peptides to this database; may be repeated."),
 ]
 Compare = Annotated[
     list[str] | None,
@@ -51,8 +53,8 @@ Preset = Annotated[
     typer.Option(metavar="NAME", help="proteome-discoverer: that program's defaults and tables."),
 ]
 Fdr = Annotated[
-    float | None,
-    typer.Option(metavar="RATE", help="False discovery rate at each level. Default: 0.01."),
+    str | None,
+    typer.Option(metavar="RATE", help="False discovery rate at each level: 0.01 (default), or 1%."),
 ]
 Xlsx = Annotated[bool, typer.Option("--xlsx", help="Also write the main tables as a workbook.")]
 KeepGoing = Annotated[
@@ -61,7 +63,10 @@ KeepGoing = Annotated[
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Let this Dask cluster read the runs.")
 ]
-Config = Annotated[Path | None, typer.Option(metavar="FILE.toml", help="A file of settings.")]
+Config = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="FILE.toml", help="A file of settings; of several, the later wins."),
+]
 Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="One setting; see `peptally settings`."),
@@ -84,7 +89,7 @@ def _options(
     pass
 
 
-@app.command()
+@app.command(cls=OnceOnly)
 def isobaric(
     runs: Runs,
     out: Out,
@@ -97,7 +102,11 @@ def isobaric(
         ),
     ] = None,
     correction: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The certificate of the reagents' lot.")
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="The certificate of the reagents' lot, or one per plex, named after it.",
+        ),
     ] = None,
     fasta: Fasta = None,
     design: Design = None,
@@ -115,7 +124,7 @@ def isobaric(
     _run_job(peptally.run_isobaric, locals())
 
 
-@app.command()
+@app.command(cls=OnceOnly)
 def swath(
     runs: Runs,
     library: Annotated[Path, typer.Option(metavar="FILE", help="The spectral library.")],
@@ -151,7 +160,7 @@ def swath(
     _run_job(peptally.run_swath, locals())
 
 
-@app.command()
+@app.command(cls=OnceOnly)
 def multiplex(
     runs: Annotated[
         list[Path],
@@ -184,7 +193,7 @@ def multiplex(
     _run_job(peptally.run_multiplex, locals())
 
 
-@app.command()
+@app.command(cls=OnceOnly)
 def quantify(
     table: Annotated[
         Path,
@@ -197,7 +206,7 @@ def quantify(
     compare: Compare = None,
     preset: Preset = None,
     fasta: Annotated[
-        Path | None,
+        list[Path] | None,
         typer.Option(metavar="FILE", help="The database, for coverage and protein termini."),
     ] = None,
     proteins: Annotated[
@@ -214,7 +223,7 @@ def quantify(
     _run_job(peptally.run_quantify, locals())
 
 
-@app.command()
+@app.command(cls=OnceOnly)
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")],
     xlsx: Xlsx = False,
@@ -223,7 +232,7 @@ def report(
     print(f"Report: {peptally.run_report(folder, xlsx=xlsx)}")
 
 
-@app.command()
+@app.command(cls=OnceOnly)
 def check(
     files: Annotated[
         list[Path],
@@ -232,9 +241,10 @@ def check(
 ) -> None:
     """Say what files hold, and whether they fit together."""
     from peptally.workflows.check.command import check_files
+    from peptally.workflows.inputs import paths
 
     with progress_bars():
-        check_files(files)
+        check_files(paths(files))
     print("No problem was found.")
 
 
@@ -251,7 +261,7 @@ class Study(StrEnum):
     MULTIPLEX = "multiplex"
 
 
-@app.command()
+@app.command(cls=OnceOnly)
 def demo(
     study: Annotated[Study, typer.Argument(help="The kind of study.")] = Study.ISOBARIC,
     out: Out = Path("peptally-demo"),
@@ -267,15 +277,14 @@ def demo(
     _summarise(results)
 
 
-@app.command()
+@app.command(cls=OnceOnly)
 def settings(
     command: Annotated[Job, typer.Argument(help="Whose settings.")] = Job.ISOBARIC,
 ) -> None:
     """List the settings for --set and --config, as TOML."""
-    from peptally.workflows.settings import BY_COMMAND
     from peptally.workflows.settings_reference import as_toml
 
-    print(as_toml(BY_COMMAND[command]))
+    print(as_toml(command))
 
 
 def _run_job(job: Callable[..., "peptally.Results"], options: dict[str, Any]) -> None:

@@ -13,6 +13,8 @@ from types import FrameType
 from peptally import interrupts
 
 _WORDS: dict[int, str] = {signal.SIGINT: "Interrupted", signal.SIGTERM: "Terminated"}
+_UNTOUCHED = "Earlier results are whole."
+_REPLACED = "The new results were already complete, and have replaced any earlier ones."
 _PATIENCE = 1.5  # seconds
 
 
@@ -34,8 +36,9 @@ def stopping_on_signals() -> Iterator[None]:
 
     def tell(number: int) -> None:
         if untold.acquire(blocking=False):
+            state = _REPLACED if interrupts.has_replaced() else _UNTOUCHED
             with suppress(OSError):
-                os.write(2, f"{_WORDS[number]}. Earlier results are whole.\n".encode())
+                os.write(2, f"{_WORDS[number]}. {state}\n".encode())
 
     def watch() -> None:
         while (number := reader.recv(1)[0]) not in _WORDS:

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from peptally.cli.repeats import OnceOnly
 from peptally.errors import SettingsError
 
 app = typer.Typer(
@@ -37,7 +38,7 @@ def plan(
     steps.plan(command, lambda words: _run(context, words))
 
 
-@app.command()
+@app.command(cls=OnceOnly)
 def run(folder: Folder, run: Run, threads: Threads = None, memory: Memory = None) -> None:
     """Step 2: read or search one run."""
     from peptally.workflows.cohort import steps
@@ -45,7 +46,7 @@ def run(folder: Folder, run: Run, threads: Threads = None, memory: Memory = None
     steps.per_run("run", folder, run, threads, memory)
 
 
-@app.command()
+@app.command(cls=OnceOnly)
 def align(context: typer.Context, folder: Folder) -> None:
     """Step 3: score and align all runs (swath only)."""
     from peptally.workflows.cohort import steps
@@ -53,7 +54,7 @@ def align(context: typer.Context, folder: Folder) -> None:
     steps.align(folder, lambda words: _run(context, words))
 
 
-@app.command()
+@app.command(cls=OnceOnly)
 def requantify(folder: Folder, run: Run, threads: Threads = None, memory: Memory = None) -> None:
     """Step 4: take the second look at one run (swath only)."""
     from peptally.workflows.cohort import steps
@@ -61,7 +62,7 @@ def requantify(folder: Folder, run: Run, threads: Threads = None, memory: Memory
     steps.per_run("requantify", folder, run, threads, memory)
 
 
-@app.command()
+@app.command(cls=OnceOnly)
 def combine(context: typer.Context, folder: Folder) -> None:
     """Step 5: combine all runs into the tables and the report."""
     from peptally.workflows.cohort import steps

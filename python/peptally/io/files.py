@@ -19,7 +19,7 @@ from isal import igzip, isal_zlib
 
 from peptally import journal
 from peptally.errors import OutputError, PeptallyError, file_error
-from peptally.interrupts import checkpoint, cleaning_up, unhurried
+from peptally.interrupts import checkpoint, cleaning_up, mark_replaced, unhurried
 from peptally.io.limits import MAX_INFLATION, most_inflated
 from peptally.model.run_names import run_name as run_name
 
@@ -156,6 +156,8 @@ def outputs_together() -> Iterator[None]:
             yield
         finally:
             _group.reset(token)
+        if group[1]:
+            mark_replaced()
 
 
 @contextmanager
@@ -173,9 +175,17 @@ def _replacing() -> Iterator[tuple[ExitStack, dict[Path, Path]]]:
     with ExitStack() as leaving:
         yield leaving, finished
         with unhurried():
-            for scratch, path in finished.items():
-                with writing(path):
-                    scratch.replace(path)
+            try:
+                _move_into_place(finished)
+            except KeyboardInterrupt:
+                _move_into_place({new: path for new, path in finished.items() if new.exists()})
+                raise
+
+
+def _move_into_place(finished: dict[Path, Path]) -> None:
+    for scratch, path in finished.items():
+        with writing(path):
+            scratch.replace(path)
 
 
 @contextmanager

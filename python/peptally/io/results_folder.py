@@ -2,11 +2,14 @@
 
 A job writes into `.incomplete-*`. Renaming that to `.peptally-complete` is the moment at which the
 new results hold: if the job is killed while it moves them in, whoever opens the folder goes on.
+Earlier results are overwritten only by a job that writes each of their files anew. Otherwise they
+move, whole, to a folder `earlier-N`.
 """
 
 import filecmp
 import json
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
@@ -19,14 +22,15 @@ from typing import Any, NoReturn
 import polars as pl
 
 from peptally import journal
-from peptally.errors import InputError, OutputError, file_error
-from peptally.interrupts import Workers, cleaning_up, unhurried
+from peptally.errors import InputError, OutputError, file_error, listed
+from peptally.interrupts import Workers, cleaning_up, mark_replaced, unhurried
 from peptally.io.files import digest_of, open_input, writing
 from peptally.io.folder_lock import locked
 from peptally.model.design import DESIGN_SCHEMA, Design
 from peptally.model.identifications import PROTEIN_SCHEMA, DecoyTag
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_READABLE = range(1, FORMAT_VERSION + 1)
 RECORD = "run.json"
 # What a job writes whatever its command and options.
 USUAL_FILES = (
@@ -35,7 +39,7 @@ USUAL_FILES = (
 )
 _INCOMPLETE, _COMPLETE, _EARLIER = ".incomplete-", ".peptally-complete", ".earlier"
 # What a user may edit, and Parquet, which has no checksum of its own.
-_DIGESTED = (".tsv", ".csv", ".xlsx", ".parquet")
+_DIGESTED = (".tsv", ".csv", ".xlsx", ".fasta", ".parquet")
 _ADVICE = "Check that the place is writable and has room, or choose another with --out."
 
 
@@ -43,6 +47,11 @@ def describe_input(path: Path, digest: str | None = None) -> dict[str, object]:
     """A file's identity, for `run.json`."""
     digest = digest or digest_of(path)
     return {"path": str(path), "bytes": path.stat().st_size, "sha256": digest}
+
+
+def reference_copy(position: int) -> str:
+    """The name of a folder's own copy of a FASTA file in `normalization.proteins`."""
+    return f"normalization-copy-{position + 1}.fasta"
 
 
 class _LostEntryError(InputError, KeyError):
@@ -82,29 +91,39 @@ def read_record(folder: Path) -> dict[str, Any]:
     try:
         with open_input(folder / RECORD) as stream:
             record: dict[str, Any] = json.load(stream, object_hook=partial(_Entries, folder))
-        if (version := record["format_version"]) == FORMAT_VERSION:
+        if (version := record["format_version"]) in _READABLE:
             _check_shape(record)
     except (ValueError, KeyError, TypeError, RecursionError, pl.exceptions.PolarsError):
         raise file_error(folder / RECORD, "it is damaged. Run the job again.") from None
-    if version != FORMAT_VERSION:
+    if version not in _READABLE:
         raise file_error(folder, f"{_other_format(version)}.")
     return record
 
 
-def check_stored_tables(folder: Path, record: dict[str, Any]) -> None:
-    """Refuse a Parquet file that is not as it was written. Older records have no such digests."""
-    for name in ("ions.parquet", "sequences.parquet"):
+def earlier_record(folder: Path) -> dict[str, Any]:
+    """That of the results which a new job would replace; empty if there are none."""
+    return _own_record(folder / RECORD)
+
+
+def check_stored_tables(
+    folder: Path,
+    record: dict[str, Any],
+    names: Iterable[str] = ("ions.parquet", "sequences.parquet"),
+    remedy: str = "Copy it again, or redo the job.",
+) -> None:
+    """Refuse a file that is not as it was written. Older records have no such digests."""
+    for name in names:
         expected = record.get("output_sha256", {}).get(name)
         if expected and digest_of(folder / name) != expected:
             raise file_error(
                 folder / name,
                 f"this is damaged, or not as peptally wrote it: its digest in {RECORD} is another. "
-                "Copy it again, or redo the job.",
+                + remedy,
             )
 
 
 def _other_format(version: object) -> str:
-    return f"its format is version {version}, and we read {FORMAT_VERSION}. Update peptally"
+    return f"its format is version {version}, and we read up to {FORMAT_VERSION}. Update peptally"
 
 
 def read_sequences(folder: Path) -> pl.DataFrame:
@@ -133,7 +152,7 @@ def holding(folder: Path, names: Iterable[str] = USUAL_FILES) -> Iterator[None]:
                     stack.enter_context(cleaning_up(partial(_remove_if_empty, place)))
             folder.mkdir(parents=True, exist_ok=True)
             version = _own_record(folder / RECORD).get("format_version", FORMAT_VERSION)
-            if version != FORMAT_VERSION:
+            if version not in _READABLE:
                 raise OutputError(
                     f"{folder}: {_other_format(version)}, or choose another folder with --out."
                 )
@@ -168,15 +187,20 @@ def staged_results(
                 found = pool.map(digest_of, (stage / name for name in digested))
                 digests = dict(zip(digested, found, strict=True))
             _keep_what_is_the_users(folder, stage, record, spared=set(kept) - set(names))
+            shelf = _shelf_for_earlier(folder, {*names, *kept, RECORD})
             whole = {"format_version": FORMAT_VERSION, "program": "peptally", **record}
+            whole["earlier_results"] = shelf
             whole["outputs"] = sorted({*names, *kept})
             whole["output_sha256"] = record.get("output_sha256", {}) | digests
             (stage / RECORD).write_text(json.dumps(whole, indent=2) + "\n", encoding="utf-8")
             with unhurried():
                 try:
                     stage.rename(folder / _COMPLETE)
+                    mark_replaced()
                     _move_in(folder)
                 finally:
+                    if not stage.exists():
+                        mark_replaced()
                     _move_in(folder)  # after an interrupt
 
 
@@ -224,16 +248,39 @@ def _keep_what_is_the_users(
             journal.warn(f"{name} of the earlier results {reason}, and is kept as {copy.name}.")
 
 
+def _shelf_for_earlier(folder: Path, written: set[str]) -> str | None:
+    """Where the earlier results are to go, if one of their files would otherwise be lost."""
+    left = sorted(n for n in _outputs(folder / RECORD) - written if (folder / n).is_file())
+    if not left:
+        return None
+    shelf = next(n for n in map("earlier-{}".format, count(1)) if not os.path.lexists(folder / n))
+    journal.warn(
+        f"This job does not write {listed(left)}, so the earlier results are kept whole in "
+        f"{folder / shelf}."
+    )
+    return shelf
+
+
+def _shelve_earlier(folder: Path, complete: Path) -> None:
+    """Their record goes last: as long as it has not, no new file has been moved in."""
+    name = _own_record(complete / RECORD).get("earlier_results")
+    if not (re.fullmatch(r"earlier-\d+", str(name)) and (complete / _EARLIER).exists()):
+        return
+    (shelf := folder / str(name)).mkdir(exist_ok=True)
+    for output in _outputs(complete / _EARLIER) - {RECORD}:
+        if (folder / output).is_file():
+            (folder / output).replace(shelf / output)
+    (complete / _EARLIER).replace(shelf / RECORD)
+
+
 def _move_in(folder: Path) -> None:
     """Put complete results in place. It can be broken off anywhere, and called again."""
     complete = folder / _COMPLETE
-    if new := _outputs(complete / RECORD):
+    if _outputs(complete / RECORD):
         # While its tables are mixed, the folder has no record and so passes for no results.
         with suppress(FileNotFoundError):
             (folder / RECORD).replace(complete / _EARLIER)
-        for name in _outputs(complete / _EARLIER) - new:
-            if not (folder / name).is_dir():
-                (folder / name).unlink(missing_ok=True)
+        _shelve_earlier(folder, complete)
         for name in sorted({path.name for path in complete.iterdir()} - {_EARLIER, RECORD}):
             (complete / name).replace(folder / name)
         (complete / RECORD).replace(folder / RECORD)

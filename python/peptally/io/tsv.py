@@ -75,7 +75,7 @@ def read_tsv(path: Path, texts: Collection[str], labels: int | None = None) -> p
         header = pl.read_csv(
             content, separator="\t", n_rows=1, has_header=False, infer_schema=False
         )
-        names = list(header.row(0))
+        names = unmarked(pl.Series(header.row(0), dtype=pl.String)).to_list()
         kinds = [
             pl.String if name in texts and place < (labels or len(names)) else pl.Float64
             for place, name in enumerate(names)
@@ -85,5 +85,5 @@ def read_tsv(path: Path, texts: Collection[str], labels: int | None = None) -> p
         raise file_error(path, _DAMAGED) from None
 
     table = pl.DataFrame([unmarked(c) if c.dtype == pl.String else c for c in table])
-    table.columns = unmarked(pl.Series(names)).to_list()
+    table.columns = names
     return table

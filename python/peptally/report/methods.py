@@ -163,13 +163,16 @@ def _inference(study: Study, settings: Mapping[str, Any]) -> Iterator[str]:
     )
     yield f"Proteins were {'grouped by parsimony and ' * inference['parsimony']}scored {scored}."
     if not study.tables["proteins"]["q_value"].count():
-        yield "The identifications had no decoys, and were not filtered further."
+        yield "The identifications were taken as already filtered."
         return
     first = "Precursors" if study.kind == "swath" else "PSMs, peptides"
     picked = " (picked, for proteins)" * inference["picked_fdr"]
+    means = f"target-decoy competition{picked}"
+    if study.scores and not study.scores.table["decoy"].any():
+        means = "the search engine's error estimates, as its results had no decoys"
     yield (
         f"{first} and protein groups were filtered at a false discovery rate of "
-        f"{100 * settings['fdr']:g}% by target-decoy competition{picked}."
+        f"{100 * settings['fdr']:g}% by {means}."
     )
     worst = float(study.tables["proteins"]["q_value"].to_numpy().max())
     if worst > settings["fdr"] and inference["protein_filter_level"] == "group":

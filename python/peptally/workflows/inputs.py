@@ -14,9 +14,7 @@ from peptally.errors import InputError, SettingsError, file_error, listed
 from peptally.io.design import read_design
 from peptally.io.fasta import read_fasta
 from peptally.model.design import Design
-from peptally.workflows.settings import PathName
-
-Files = PathName | Sequence[PathName]
+from peptally.workflows.settings import Files
 
 
 def paths(files: Files | None) -> list[Path]:
@@ -79,8 +77,10 @@ def read_designs(files: Sequence[Path]) -> Design | None:
     # As in one file, a bridge is a sample of its own in each plex.
     repeated = (pl.col("role") == "bridge") & (pl.col("plex").n_unique().over("sample") > 1)
     renamed = pl.when(repeated).then(pl.format("{}_{}", "sample", "plex"))
+    further = [design.further for design in designs if design.further is not None]
     return replace(
         designs[0],
+        further=pl.concat(further, how="diagonal") if further else None,
         rows=rows.with_columns(sample=pl.coalesce(renamed, "sample")),
         source=" and ".join(design.source for design in designs),
         tag_mass=next((design.tag_mass for design in designs if design.tag_mass), None),

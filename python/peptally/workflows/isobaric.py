@@ -1,16 +1,15 @@
 """TMT and iTRAQ runs, from spectra and PSMs to protein abundances."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
 
 from peptally import journal
-from peptally.errors import InputError, SettingsError
-from peptally.io.certificate import read_certificate
+from peptally.errors import InputError, OutputError, SettingsError
 from peptally.io.channel_table import read_channel_table
-from peptally.io.design import read_design
+from peptally.io.results_folder import earlier_record
 from peptally.isobaric.detection import KitEvidence, tag_mass_of
 from peptally.isobaric.impurities import correction_matrix
 from peptally.model.design import Design
@@ -19,41 +18,44 @@ from peptally.model.impurities import Certificate
 from peptally.model.ions import Ions, columns_of
 from peptally.model.kits import KITS, Kit, find_kit
 from peptally.quantify.samples import check_runs, default_design, fit_channels, without_named_blanks
+from peptally.workflows.certificates import certificates_of_runs
 from peptally.workflows.check.fit import fit_kit, fit_psms
 from peptally.workflows.check.outline import Outline
 from peptally.workflows.cohort.job import Job, spectra_job
+from peptally.workflows.idle_settings import Trait, refuse_idle
+from peptally.workflows.inputs import distinct_paths, paths
 from peptally.workflows.isobaric_outputs import isobaric_outputs, unidentified_outputs
 from peptally.workflows.isobaric_run import ReporterReading, RunInput, RunResult, quantify_run
 from peptally.workflows.psm_files import with_stray_psms
 from peptally.workflows.quantifier import check_job, reference_databases
 from peptally.workflows.results import Results
 from peptally.workflows.settings import (
+    Files,
     IsobaricSettings,
     Names,
     Overrides,
     PathName,
-    job_settings,
-    paths,
+    Request,
 )
 
 
 def run_isobaric(
-    runs: PathName | Sequence[PathName],
+    runs: Files,
     *,
-    ids: PathName | Sequence[PathName] | None = None,
+    ids: Files | None = None,
     kit: PathName | None = None,
-    correction: PathName | None = None,
-    fasta: PathName | None = None,
+    correction: Files | None = None,
+    fasta: Files | None = None,
     out: PathName | None = None,
-    design: PathName | None = None,
+    design: Files | None = None,
     compare: Names | None = None,
     preset: str | None = None,
-    fdr: float | None = None,
+    fdr: float | str | None = None,
     xlsx: bool | None = None,
     threads: int | None = None,
     keep_going: bool | None = None,
     scheduler: str | None = None,
-    config: PathName | None = None,
+    config: Files | None = None,
     set: Overrides | None = None,
 ) -> Results:
     """Quantify TMT or iTRAQ runs. The arguments are the options of `peptally isobaric`.
@@ -62,26 +64,25 @@ def run_isobaric(
         runs: mzML or mzXML files.
         ids: Search results. Without them only the reporters of each spectrum are listed.
         kit: A kit's name or a table of your own channels; detected if not given.
-        correction: The certificate of the reagents' lot.
+        correction: The certificate of the reagents' lot, or one for each plex, named after it.
         fasta: A database to map the peptides to, in place of the search's own mapping.
         out: The results folder. Without it nothing is written.
         design: Which sample is in which run and channel.
         compare: Conditions as `A/B`. If not given, each is compared with the control or the first.
         preset: `proteome-discoverer` for that program's defaults and tables.
-        fdr: The false discovery rate at each level; 0.01 if not given.
+        fdr: The false discovery rate at each level, as 0.01 (the default) or `1%`.
         xlsx: Also write the protein and comparison tables as a workbook.
         threads: All cores if not given.
         keep_going: Finish without the runs that fail, and flag them.
         scheduler: The address of a Dask scheduler, whose workers are to read the runs.
-        config: A TOML file of settings.
+        config: TOML files of settings; a later one wins.
         set: Settings by their dotted names, as a mapping or as `key=value` strings.
 
     Raises:
         PeptallyError: If an input or a setting is at fault, or no result is left.
     """
-    settings = job_settings(
-        IsobaricSettings,
-        config,
+    request = Request.of(
+        configs := distinct_paths(config),
         set,
         kit=kit and str(kit),
         compare=compare,
@@ -91,37 +92,59 @@ def run_isobaric(
         keep_going=keep_going,
         cluster={"scheduler": scheduler},
     )
+    settings = request.settings(IsobaricSettings)
     own_kit = settings.kit if settings.kit and Path(settings.kit).is_file() else None
-    given = {"run": runs, "ids": ids, "kit": own_kit, "correction": correction, "fasta": fasta}
-    given |= {"design": design, "config": config, "normalization": reference_databases(settings)}
-    inputs = with_stray_psms({role: paths(files) for role, files in given.items()})
+    given = {"ids": ids, "kit": own_kit, "correction": correction, "fasta": fasta}
+    given |= {"design": design, "config": configs}
+    inputs = {"run": paths(runs)} | {role: distinct_paths(files) for role, files in given.items()}
+    inputs = with_stray_psms(inputs) | {"normalization": reference_databases(settings)}
+    traits: list[Trait] = ["isobaric"] if inputs["ids"] else ["isobaric", "unidentified"]
+    refuse_idle(request.chosen(settings), settings, traits)
 
     with spectra_job("isobaric", settings, inputs, out, threads) as job:
         with journal.timed("reading PSMs and design"):
-            psms, evidence, certificate = _prepare(job, settings)
+            psms, evidence, certificates = _prepare(job, settings)
         with journal.timed("reading spectra"):
-            done = _quantify_runs(job, psms, evidence, certificate, settings)
-        names, first = list(done), next(iter(done.values()))
+            done = _quantify_runs(job, psms, evidence, certificates, settings)
+        first = next(iter(done.values()))
         ions, used = Ions.concatenate([run.ions for run in done.values()]), first.layout.kit
-        if psms is None:
+        plan = None if psms is None else _fitted_design(job, evidence.design, done)
+        warnings = job.warned.so_far()
+        if psms is None or plan is None:
             outputs = unidentified_outputs(ions)
         else:
-            if evidence.design:
-                silent = {name: run.layout.empty_channels for name, run in done.items()}
-                plan = fit_channels(job.without_failed(evidence.design), used)
-                plan = without_named_blanks(plan, silent)
-            else:
-                plan = _default_design(names, list(done.values()))
             files = list(job.runs.values())
             outputs = isobaric_outputs(
                 ions, psms.proteins, psms.decoy_tag, used, files, plan, settings
             )
-        matrix = columns_of(first.matrix, ions.channels)
-        outputs.tables["correction_matrix"] = pl.DataFrame({"observed": ions.channels}).hstack(
-            matrix
-        )
+        outputs.tables.update(_matrices(done, certificates))
+        outputs.findings.update(warnings)
         outputs.findings["runs"] = {name: run.record() for name, run in done.items()}
         return job.finish(outputs)
+
+
+def _fitted_design(job: Job, design: Design | None, done: Mapping[str, RunResult]) -> Design:
+    if design is None:
+        return _default_design(list(done), list(done.values()))
+    silent = {name: run.layout.empty_channels for name, run in done.items()}
+    with job.warned.about_design():
+        fitted = fit_channels(job.without_failed(design), next(iter(done.values())).layout.kit)
+        return without_named_blanks(fitted, silent)
+
+
+def _matrices(
+    done: Mapping[str, RunResult], certificates: Mapping[str, Certificate]
+) -> dict[str, pl.DataFrame]:
+    """That of the first run, and with several certificates that of each."""
+    runs = {"correction_matrix": next(iter(done.values()))}
+    if len(set(certificates.values())) > 1:
+        runs |= {f"correction_matrix_{Path(certificates[n].source).stem}": done[n] for n in done}
+    return {
+        name: pl.DataFrame({"observed": run.ions.channels}).hstack(
+            columns_of(run.matrix, run.ions.channels)
+        )
+        for name, run in runs.items()
+    }
 
 
 def _default_design(names: Sequence[str], done: Sequence[RunResult]) -> Design:
@@ -133,20 +156,25 @@ def _default_design(names: Sequence[str], done: Sequence[RunResult]) -> Design:
 
 def _prepare(
     job: Job, settings: IsobaricSettings
-) -> tuple[Identifications | None, KitEvidence, Certificate | None]:
+) -> tuple[Identifications | None, KitEvidence, dict[str, Certificate]]:
     """Read and cross-check everything but the spectra."""
     names, inputs = job.admit(), job.inputs
     kit = _named_kit(settings.kit, inputs["kit"])
-    design = check_runs(read_design(inputs["design"][0]), names) if inputs["design"] else None
+    if not inputs["ids"] and job.folder and "design" in earlier_record(job.folder):
+        raise OutputError(
+            f"{job.folder} holds results with proteins, and without --ids this job would have "
+            "none. Give the search results with --ids, or choose another folder with --out."
+        )
+    design = job.read_design(lambda design: check_runs(design, names))
     check_job(design, settings)
-    certificate = _certificate(inputs["correction"], kit, settings)
+    certificates = _certificates(inputs["correction"], names, design, kit, settings)
     if design and kit:
         fit_channels(design, kit)
     if inputs["fasta"] and not inputs["ids"]:
         raise SettingsError("--fasta needs peptides to map. Give the search results with --ids.")
     psms = job.load_psms(names, settings.decoys) if inputs["ids"] else None
     tag_mass = None if kit else tag_mass_of(psms.psms["peptide"] if psms else None, design)
-    return psms, KitEvidence(kit, tag_mass, design), certificate
+    return psms, KitEvidence(kit, tag_mass, design), certificates
 
 
 def _named_kit(name: str | None, tables: Sequence[Path]) -> Kit | None:
@@ -157,32 +185,36 @@ def _named_kit(name: str | None, tables: Sequence[Path]) -> Kit | None:
     return replace(kit, name=tables[0].name) if kit.name in KITS else kit
 
 
-def _certificate(
-    paths: Sequence[Path], kit: Kit | None, settings: IsobaricSettings
-) -> Certificate | None:
-    if not paths:
-        return None
-    if not settings.correction.isotope_correction:
+def _certificates(
+    files: Sequence[Path],
+    runs: Sequence[str],
+    design: Design | None,
+    kit: Kit | None,
+    settings: IsobaricSettings,
+) -> dict[str, Certificate]:
+    """By run."""
+    if files and not settings.correction.isotope_correction:
         raise SettingsError(
             "--correction was given, but correction.isotope_correction is false. Drop one of them."
         )
-    certificate = read_certificate(paths[0])
+    certificates = certificates_of_runs(files, runs, design)
     if kit:
-        correction_matrix(kit, certificate, settings.correction.impurity_basis)
-    return certificate
+        for certificate in dict.fromkeys(certificates.values()):
+            correction_matrix(kit, certificate, settings.correction.impurity_basis)
+    return certificates
 
 
 def _quantify_runs(
     job: Job,
     psms: Identifications | None,
     evidence: KitEvidence,
-    certificate: Certificate | None,
+    certificates: Mapping[str, Certificate],
     settings: IsobaricSettings,
 ) -> dict[str, RunResult]:
     """Quantify each run, all with one kit: a partly used plex looks like a smaller one."""
 
     def fits(run: Outline) -> None:
-        fit_kit(run, evidence, certificate, settings)
+        fit_kit(run, evidence, certificates.get(run.name), settings)
         if psms:
             fit_psms(run, psms.psms, settings.matching)
 
@@ -193,7 +225,7 @@ def _quantify_runs(
 
     def quantify(name: str, known: KitEvidence) -> RunResult:
         given = RunInput(
-            job.runs[name], stored[name], by_run.get((name,)), score, known, certificate
+            job.runs[name], stored[name], by_run.get((name,)), score, known, certificates.get(name)
         )
         return quantify_run(given, settings)
 

@@ -26,7 +26,7 @@ def holds_multiplets(path: Path) -> bool:
 
 
 def read_multiplet_ions(
-    paths: Sequence[Path], scheme: LabelScheme, decoys: DecoySettings, fasta: Path | None
+    paths: Sequence[Path], scheme: LabelScheme, decoys: DecoySettings, fasta: Sequence[Path]
 ) -> tuple[Ions, Identifications, LabelScheme]:
     """Of several multiplets of one precursor the most intense is taken, for all its PSMs."""
     files = [read_multiplets(path, scheme) for path in paths]

@@ -1,12 +1,10 @@
 """SILAC and dimethyl runs, from survey scans and PSMs to protein ratios."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from peptally import journal
 from peptally.errors import SettingsError
-from peptally.io.design import read_design
 from peptally.model.design import Design
 from peptally.model.identifications import Identifications
 from peptally.model.ions import Ions
@@ -16,6 +14,8 @@ from peptally.quantify.samples import default_design
 from peptally.workflows.check.fit import fit_psms
 from peptally.workflows.cohort.job import Job, before_stage, spectra_job
 from peptally.workflows.cohort.stage import Table
+from peptally.workflows.idle_settings import refuse_idle
+from peptally.workflows.inputs import distinct_paths, paths
 from peptally.workflows.multiplet_ions import holds_multiplets, read_multiplet_ions
 from peptally.workflows.multiplex_outputs import labelled_design, multiplex_outputs
 from peptally.workflows.multiplex_run import Tracing
@@ -23,31 +23,31 @@ from peptally.workflows.psm_files import with_stray_psms
 from peptally.workflows.quantifier import check_job, reference_databases
 from peptally.workflows.results import Results
 from peptally.workflows.settings import (
+    Files,
     MultiplexSettings,
     Names,
     Overrides,
     PathName,
-    job_settings,
-    paths,
+    Request,
 )
 
 
 def run_multiplex(
-    runs: PathName | Sequence[PathName],
+    runs: Files,
     *,
-    ids: PathName | Sequence[PathName] | None = None,
+    ids: Files | None = None,
     labels: str | None = None,
-    fasta: PathName | None = None,
+    fasta: Files | None = None,
     out: PathName | None = None,
-    design: PathName | None = None,
+    design: Files | None = None,
     compare: Names | None = None,
     preset: str | None = None,
-    fdr: float | None = None,
+    fdr: float | str | None = None,
     xlsx: bool | None = None,
     threads: int | None = None,
     keep_going: bool | None = None,
     scheduler: str | None = None,
-    config: PathName | None = None,
+    config: Files | None = None,
     set: Overrides | None = None,
 ) -> Results:
     """Quantify SILAC or dimethyl runs. The arguments are the options of `peptally multiplex`.
@@ -61,20 +61,19 @@ def run_multiplex(
         design: Which sample is in which run and channel.
         compare: Conditions as `A/B`. If not given, each is compared with the control or the first.
         preset: `proteome-discoverer` for that program's defaults and tables.
-        fdr: The false discovery rate at each level; 0.01 if not given.
+        fdr: The false discovery rate at each level, as 0.01 (the default) or `1%`.
         xlsx: Also write the protein and comparison tables as a workbook.
         threads: All cores if not given.
         keep_going: Finish without the runs that fail, and flag them.
         scheduler: The address of a Dask scheduler, whose workers are to read the runs.
-        config: A TOML file of settings.
+        config: TOML files of settings; a later one wins.
         set: Settings by their dotted names, as a mapping or as `key=value` strings.
 
     Raises:
         PeptallyError: If an input or a setting is at fault, or no result is left.
     """
-    settings = job_settings(
-        MultiplexSettings,
-        config,
+    request = Request.of(
+        configs := distinct_paths(config),
         set,
         labels=labels,
         compare=compare,
@@ -84,20 +83,23 @@ def run_multiplex(
         keep_going=keep_going,
         cluster={"scheduler": scheduler},
     )
+    settings = request.settings(MultiplexSettings)
+    refuse_idle(request.chosen(settings), settings, ["multiplex"])
     if not settings.labels:
         raise SettingsError('Name the labels of each sample, as in --labels "[][Lys8,Arg10]".')
     scheme = LabelScheme.parse(settings.labels)
-    given = {"run": runs, "ids": ids, "fasta": fasta, "design": design, "config": config}
-    inputs = with_stray_psms({role: paths(files) for role, files in given.items()})
-    inputs["normalization"] = reference_databases(settings)
+    given = {"ids": ids, "fasta": fasta, "design": design, "config": configs}
+    inputs = {"run": paths(runs)} | {role: distinct_paths(files) for role, files in given.items()}
+    inputs = with_stray_psms(inputs) | {"normalization": reference_databases(settings)}
 
     with spectra_job("multiplex", settings, inputs, out, threads) as job:
-        plan = read_design(Path(design)) if design else None
+        plan = job.read_design()
         read = _from_multiplets if any(map(holds_multiplets, inputs["run"])) else _from_spectra
         found = read(job, scheme, plan, settings)
+        warnings = job.warned.so_far()
         proteins, tag = found.ids.proteins, found.ids.decoy_tag
         outputs = multiplex_outputs(found.ions, proteins, tag, found.design, settings)
-        outputs.findings.update(labels=str(found.scheme), runs=found.runs)
+        outputs.findings.update(warnings, labels=str(found.scheme), runs=found.runs)
         return job.finish(outputs)
 
 
@@ -161,8 +163,7 @@ def _from_multiplets(
             "under 'tracing' and 'matching', or give the spectra."
         )
     with journal.timed("reading multiplets"):
-        fasta = next(iter(inputs["fasta"]), None)
-        ions, ids, scheme = read_multiplet_ions(files, scheme, settings.decoys, fasta)
+        ions, ids, scheme = read_multiplet_ions(files, scheme, settings.decoys, inputs["fasta"])
     names = ions.measurements["run"].unique(maintain_order=True).to_list()
     design = _fitted_design(design, names, scheme)
     return _Found(ions, ids, scheme, design, {name: {"warnings": []} for name in names})

@@ -12,7 +12,7 @@ from peptally import journal
 from peptally.errors import EmptyResultError, file_error
 from peptally.io.consensusxml_editing import Completion, ConsensusDocument
 from peptally.io.consensusxml_multiplets import MultipletFile, read_multiplet_file
-from peptally.io.files import atomic_output
+from peptally.io.files import atomic_output, outputs_together
 from peptally.io.psm_table import Problems
 from peptally.io.spectra import read_spectra
 from peptally.model.arrays import Floats, Ints, Mask
@@ -36,7 +36,7 @@ class Resolution:
     completions: list[Completion]
 
     def write(self, out: Path, out_conflicts: Path | None, books: BookkeepingSettings) -> None:
-        with journal.timed("writing"), ExitStack() as outputs:
+        with journal.timed("writing"), outputs_together(), ExitStack() as outputs:
             document = ConsensusDocument(self.source)
             for completion in self.completions:
                 document.complete(

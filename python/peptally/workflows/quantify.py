@@ -1,22 +1,27 @@
 """The quantifier on its own: for an earlier results folder, or another program's table."""
 
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from peptally import journal
-from peptally.errors import SettingsError, file_error
-from peptally.io.design import read_design
-from peptally.io.fasta import read_fasta
+from peptally.errors import OutputError, SettingsError, file_error
 from peptally.io.ions import (
     read_features,
     read_ions,
     read_precursor_ions,
     stored_kind,
 )
-from peptally.io.results_folder import check_stored_tables, holding, read_record, read_sequences
+from peptally.io.results_folder import (
+    check_stored_tables,
+    earlier_record,
+    holding,
+    read_record,
+    read_sequences,
+)
 from peptally.io.tsv import read_tsv
 from peptally.model.design import Design
 from peptally.model.identifications import DecoyTag
@@ -24,6 +29,8 @@ from peptally.model.kits import Kit
 from peptally.quantify.presets import QuantifierSettings
 from peptally.quantify.samples import check_runs, fit_channels, without_named_blanks
 from peptally.report.methods import FIXED_SCORE
+from peptally.workflows.idle_settings import Trait, refuse_idle
+from peptally.workflows.inputs import distinct_paths, one_path, read_databases, read_designs
 from peptally.workflows.isobaric_outputs import isobaric_outputs
 from peptally.workflows.multiplex_outputs import labelled_design, multiplex_outputs
 from peptally.workflows.quantifier import check_job, reference_databases
@@ -31,14 +38,17 @@ from peptally.workflows.quantify_table import table_features, table_outputs
 from peptally.workflows.results import Outputs, Results, finish_job
 from peptally.workflows.runs import warn_of_failures
 from peptally.workflows.settings import (
+    Files,
     JobSettings,
     Names,
     Overrides,
     PathName,
     QuantifySettings,
+    Request,
     job_settings,
-    paths,
 )
+from peptally.workflows.stored_references import with_stored_references
+from peptally.workflows.stored_warnings import InputWarnings, unsorted_warnings
 from peptally.workflows.swath_outputs import add_runs, label_free, swath_outputs
 from peptally.workflows.threads import using_threads
 
@@ -47,15 +57,15 @@ def run_quantify(
     table: PathName,
     *,
     out: PathName | None = None,
-    design: PathName | None = None,
+    design: Files | None = None,
     compare: Names | None = None,
     preset: str | None = None,
-    fasta: PathName | None = None,
+    fasta: Files | None = None,
     proteins: PathName | None = None,
-    fdr: float | None = None,
+    fdr: float | str | None = None,
     xlsx: bool | None = None,
     threads: int | None = None,
-    config: PathName | None = None,
+    config: Files | None = None,
     set: Overrides | None = None,
 ) -> Results:
     """Normalise, roll up and compare. The arguments are the options of `peptally quantify`.
@@ -69,71 +79,129 @@ def run_quantify(
         preset: `proteome-discoverer` for that program's defaults and tables.
         fasta: The database, for descriptions, coverage and protein termini.
         proteins: With a peptide export of Proteome Discoverer, its protein export.
-        fdr: The false discovery rate at each level; 0.01 if not given.
+        fdr: The false discovery rate at each level, as 0.01 (the default) or `1%`.
         xlsx: Also write the protein and comparison tables as a workbook.
         threads: All cores if not given.
-        config: A TOML file of settings.
+        config: TOML files of settings; a later one wins.
         set: Settings by their dotted names, as a mapping or as `key=value` strings.
 
     Raises:
         PeptallyError: If an input or a setting is at fault, or no result is left.
     """
-    source = Path(table)
+    (source,) = one_path("`peptally quantify`", table)
     record = read_record(source) if source.is_dir() else None
-    earlier = _earlier_settings(record, new_design=bool(design), new_preset=bool(preset))
-    settings = job_settings(
-        QuantifySettings,
-        config,
+    request = Request.of(
+        configs := distinct_paths(config),
         set,
-        earlier,
         compare=compare,
         preset=preset,
         fdr=fdr,
         exports={"xlsx": xlsx},
     )
-    given = {"table": source / "ions.parquet" if record else source, "proteins": proteins}
-    given |= {"design": design, "fasta": fasta, "config": config}
-    inputs = {role: paths(files) for role, files in given.items()}
-    inputs["normalization"] = reference_databases(settings)
+    earlier = _earlier_settings(record, new_design=bool(design), new_preset=bool(preset))
+    settings = request.settings(QuantifySettings, earlier)
+    refuse_idle(request.chosen(settings), settings, _traits(record))
+    inputs = {
+        "table": [source / "ions.parquet" if record else source],
+        "proteins": one_path("--proteins", proteins),
+        "design": distinct_paths(design),
+        "fasta": distinct_paths(fasta),
+        "config": configs,
+    }
     folder = None if out is None else Path(out)
     held = holding(folder) if folder else nullcontext()
 
     with held, journal.recording() as said, using_threads(threads):
-        plan = read_design(Path(design)) if design else None
-        database = read_fasta(Path(fasta)) if fasta else None
+        used = settings
         if record is None:
-            with journal.timed("reading the table"):
-                features, plan = table_features(source, plan, paths(proteins), settings)
-            outputs = table_outputs(features, plan, database, settings)
-        elif proteins:
-            raise SettingsError(
-                "--proteins goes with a table of Proteome Discoverer, not a folder."
-            )
+            if folder:
+                _check_replaceable(folder, source)
+            outputs = _from_table(source, inputs, settings)
         else:
-            check_stored_tables(source, record)
-            outputs = _folder_outputs(source, record, plan, database, settings)
-            outputs.findings.update(_origin(record))
-            if read_record(source).get("timings") != record.get("timings"):
-                raise file_error(source, "another job replaced its results meanwhile. Start again.")
+            before = job_settings(QuantifySettings, None, None, _earlier_settings(record))
+            if "normalization.proteins" not in request.typed:
+                used = with_stored_references(settings, before, source, record, bool(design))
+            if before.fdr == 1 and "fdr" not in request.filed | request.typed:
+                journal.warn(
+                    f"{source} was made with an FDR of 100%, so nothing is filtered. "
+                    "If 1% was meant, give --fdr 1%."
+                )
+            outputs = _from_folder(source, record, inputs, used)
+        if "peptides" not in outputs.tables:
+            refuse_idle(request.chosen(settings), settings, [*_traits(record), "proteins only"])
+        inputs["normalization"] = reference_databases(used)
         return finish_job(folder, outputs, "quantify", settings, inputs, said)
+
+
+def _traits(record: dict[str, Any] | None) -> list[Trait]:
+    if record is None:
+        return ["table"]
+    if "runs" not in record:
+        return ["table", "folder"]
+    kind: Trait = (
+        "swath" if "dia_search" in record else "multiplex" if "labels" in record else "isobaric"
+    )
+    return [kind, "folder"]
+
+
+def _check_replaceable(folder: Path, table: Path) -> None:
+    """A table holds less than the results that it came from, or any that came from spectra."""
+    earlier = earlier_record(folder)
+    own = {(folder / name).resolve() for name in earlier.get("outputs", ())}
+    if "runs" in earlier or table.resolve() in own:
+        raise OutputError(
+            f"{folder} holds results that {table.name} cannot give back. Choose another folder "
+            f"with --out, or redo those results with `peptally quantify {folder}`."
+        )
+
+
+def _from_table(table: Path, inputs: dict[str, list[Path]], settings: QuantifySettings) -> Outputs:
+    warned = InputWarnings()
+    with warned.about_design():
+        design = read_designs(inputs["design"])
+    with journal.timed("reading the table"):
+        features, design = table_features(table, design, inputs["proteins"], settings)
+    database, warnings = read_databases(inputs["fasta"]), warned.so_far()
+    outputs = table_outputs(features, design, database, settings)
+    outputs.findings.update(warnings)
+    return outputs
+
+
+def _from_folder(
+    folder: Path, record: dict[str, Any], inputs: dict[str, list[Path]], settings: QuantifySettings
+) -> Outputs:
+    if inputs["proteins"]:
+        raise SettingsError("--proteins goes with a table of Proteome Discoverer, not a folder.")
+    check_stored_tables(folder, record)
+    warned = InputWarnings()
+    with warned.about_design():
+        design = read_designs(inputs["design"])
+    warned.repeat(record, is_new_design=bool(design))
+    warnings = warned.so_far()
+    outputs = _folder_outputs(folder, record, design, read_databases(inputs["fasta"]), settings)
+    outputs.findings.update(warnings, **_origin(record))
+    if read_record(folder).get("timings") != record.get("timings"):
+        raise file_error(folder, "another job replaced its results meanwhile. Start again.")
+    return replace(outputs, earlier=unsorted_warnings(record))
 
 
 def _origin(record: dict[str, Any]) -> dict[str, object]:
     """How the spectra were read, which the methods of the new report must still tell."""
     own = {
         name: record["settings"][name]
-        for name in record["settings"].keys() - JobSettings.model_fields
+        for name in record["settings"].keys() - QuantifySettings.model_fields
     }
     warn_of_failures(failed := record.get("failed_runs", {}))
     return {
         "failed_runs": failed,
+        "contaminants_dropped": _lost_its_contaminants(record),
         "spectra_settings": record.get("spectra_settings", dict(sorted(own.items()))),
         "spectra_inputs": record.get("spectra_inputs", record["inputs"]),
     }
 
 
 def _earlier_settings(
-    record: dict[str, Any] | None, new_design: bool, new_preset: bool
+    record: dict[str, Any] | None, new_design: bool = False, new_preset: bool = False
 ) -> dict[str, object]:
     dropped = {"compare"} if new_design else set()
     if new_preset:
@@ -167,8 +235,7 @@ def _folder_outputs(
         return table_outputs(read_features(stored), design or earlier, database, settings)
 
     if database is not None:
-        kinds = {"dia_search": "swath", "labels": "multiplex", "kit": "isobaric"}
-        command = next(command for key, command in kinds.items() if key in record)
+        command = _traits(record)[0]
         raise SettingsError(
             f"--fasta maps peptides before inference. Give it to `peptally {command}`."
         )
@@ -196,14 +263,18 @@ def _folder_outputs(
     for run in record["runs"].values():
         for warning in run["warnings"]:
             journal.warn(warning)
-    if (matrix := folder / "correction_matrix.tsv").exists():
+    matrices = [name for name in record["outputs"] if name.startswith("correction_matrix")]
+    check_stored_tables(folder, record, matrices)
+    for matrix in (folder / name for name in matrices):
         outputs.tables[matrix.stem] = read_tsv(matrix, ["observed"], 1)
     return outputs
 
 
 def _lost_its_contaminants(record: dict[str, Any]) -> bool:
     """Format 1 stored a table's contaminants only if they were quantified."""
-    return record["format_version"] == 1 and not record["settings"].get("keep_contaminants")
+    if record["format_version"] > 1 or "runs" in record:
+        return bool(record.get("contaminants_dropped"))
+    return not record["settings"].get("keep_contaminants")
 
 
 def _swath_folder_outputs(

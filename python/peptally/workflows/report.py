@@ -65,6 +65,13 @@ def run_report(folder: PathName, *, xlsx: bool = False) -> Path:
 
 def _write_anew(folder: Path, record: dict[str, Any], xlsx: bool) -> None:
     check_stored_tables(folder, record)
+    check_stored_tables(
+        folder,
+        record,
+        (f"{name}.tsv" for name in _TABLES),
+        f"A report shows only what peptally computed. `peptally quantify {folder} --out {folder}` "
+        "writes the tables and the report anew, and keeps an edited table beside them.",
+    )
     try:
         tally = None
         if "dia_search" in record:

@@ -1,5 +1,6 @@
 """What a native job returns, and how it is stored."""
 
+import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -8,7 +9,7 @@ import polars as pl
 
 from peptally import _core
 from peptally.interrupts import Workers
-from peptally.io.results_folder import describe_input, staged_results
+from peptally.io.results_folder import describe_input, reference_copy, staged_results
 from peptally.io.tsv import write_tsv, write_tsv_parts
 from peptally.journal import Journal, timed, warn
 from peptally.report.diagnosis import diagnose
@@ -85,6 +86,7 @@ class Outputs:
     precursors: LongTable | None = None  # if it is not among `tables`
     # Like `writers`, but run beside them on another thread.
     exports: dict[str, Callable[[Path], object]] = field(default_factory=dict)
+    earlier: Sequence[str] = ()  # warnings of the job that is redone, which may or may not hold
 
 
 def finish_job(
@@ -108,13 +110,14 @@ def finish_job(
         "warnings": said.warnings,
         "timings": said.seconds,
     }
-    if settings.exports.skyline and not outputs.precursors:
-        warn("exports.skyline has no effect: only `peptally swath` has peak boundaries.")
     tally = outputs.precursors.tally if outputs.precursors else None
     study = Study(record, outputs.tables, tally)
     with timed("report"):
         for finding in diagnose(study):
             warn(finding)
+    record["earlier_warnings"] = left = [w for w in outputs.earlier if w not in said.warnings]
+    for text in left:
+        warn(f"When these data were first analysed: {text}")
     if folder:
         _store(folder, outputs, record, inputs, study, settings.exports.xlsx)
     public = {one.name for one in fields(Results)} & outputs.tables.keys()
@@ -142,6 +145,8 @@ def _store(
                 write_tsv_parts(stage / "precursors.tsv", outputs.precursors.parts())
             for name, write in outputs.writers.items():
                 write(stage / name)
+            for position, path in enumerate(inputs.get("normalization", ())):
+                shutil.copyfile(path, stage / reference_copy(position))
             for export in exports:
                 export.result()
             record["inputs"] = [

@@ -2,13 +2,15 @@
 
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, TypeVar, get_origin
+from typing import Any, Literal, Self, TypeVar, get_origin
 
 from pydantic import Field, ValidationError
 
-from peptally.errors import SettingsError, did_you_mean, file_error
+from peptally import journal
+from peptally.errors import SettingsError, did_you_mean, file_error, listed
 from peptally.inference.settings import DecoySettings, InferenceSettings
 from peptally.io.library_settings import LibrarySettings
 from peptally.io.limits import MAX_SHORT_FILE_BYTES
@@ -23,9 +25,13 @@ from peptally.swath.dia_settings import SearchSettings
 from peptally.workflows.cohort.settings import ClusterSettings
 
 PathName = str | PathLike[str]
+Files = PathName | Sequence[PathName]
 Names = str | Sequence[str]
 Overrides = Mapping[str, object] | Sequence[str]
 S = TypeVar("S", bound=Settings)
+
+# From here on, a bare number is far more likely meant as a percentage than as a share.
+_READS_AS_PERCENT = 0.5
 
 
 class ExportSettings(Settings):
@@ -35,7 +41,7 @@ class ExportSettings(Settings):
     """Write the input table of MSstats or MSstatsTMT, where one applies."""
 
     mztab: bool = True
-    """Write isobaric results as mzTab, whose size grows with the square of the plexes."""
+    """Write isobaric results as mzTab 1.0."""
 
     anndata: bool = False
     """Write the proteins as an AnnData file. This needs the extra 'anndata'."""
@@ -58,7 +64,8 @@ class JobSettings(QuantifierSettings):
     else with the first."""
 
     fdr: float = Field(0.01, gt=0, le=1)
-    """The false discovery rate at which PSMs, peptides and protein groups are each filtered."""
+    """The false discovery rate at which PSMs, peptides and protein groups are each filtered: a
+    share below 0.5, or a percentage such as '1%'. '100%' or 'none' filters nothing."""
 
     keep_contaminants: bool = False
     """Quantify contaminants like any other protein, as for spiked albumin. Otherwise they count in
@@ -132,40 +139,83 @@ BY_COMMAND: dict[str, type[JobSettings]] = {
 J = TypeVar("J", bound=JobSettings)
 
 
-def paths(files: PathName | Sequence[PathName] | None) -> list[Path]:
-    return [Path(files)] if isinstance(files, str | PathLike) else [*map(Path, files or [])]
+@dataclass(frozen=True)
+class Request:
+    """The settings that the user has given, by their dotted names."""
+
+    filed: dict[str, object]
+    typed: dict[str, object]  # these win
+
+    @classmethod
+    def of(cls, config: Sequence[Path], overrides: Overrides | None, **arguments: object) -> Self:
+        """Arguments that are not None win over `overrides`, and those over the files `config`."""
+        given = {name: value for name, value in flattened(arguments) if value is not None}
+        return cls(_read_files(config), dict(flattened(_as_mapping(overrides))) | given)
+
+    def settings(self, model: type[J], earlier: Mapping[str, object] | None = None) -> J:
+        """On top of the `earlier` settings of a folder, and those on the preset."""
+        given = self.filed | self.typed
+        if "fdr" in given:
+            given["fdr"] = _rate(given["fdr"], is_filed="fdr" not in self.typed)
+        asked = dict(flattened(earlier or {})) | given
+        return _validated(model, _of_preset(asked.get("preset")) | asked)
+
+    def chosen(self, settings: JobSettings) -> list[str]:
+        """Those that ask for something. A file, or a list of all settings, may repeat defaults."""
+        values, preset = dict(flattened(settings.model_dump())), _of_preset(settings.preset)
+        usual = dict(flattened(type(settings)().model_dump()))
+        is_listing = len(self.typed) > len(usual) / 2
+        return [
+            name
+            for name in self.filed | self.typed
+            if values[name] not in (usual[name], preset.get(name, usual[name]))
+            or (values[name] is True and name in self.typed and not is_listing)
+        ]
 
 
 def job_settings(
     model: type[J],
-    config: PathName | None,
+    config: Path | None,
     overrides: Overrides | None,
     earlier: Mapping[str, object] | None = None,
     **arguments: object,
 ) -> J:
-    """As `load_settings`, on top of the `earlier` settings of a folder, and those on the preset."""
-    asked = {**dict(_flattened(earlier or {})), **_asked_for(config, overrides, arguments)}
-    preset = (
-        PROTEOME_DISCOVERER.model_dump() if asked.get("preset") == "proteome-discoverer" else {}
-    )
-    return _validated(model, {**dict(_flattened(preset)), **asked})
+    return Request.of([config] if config else [], overrides, **arguments).settings(model, earlier)
 
 
 def load_settings(
-    model: type[S], config: PathName | None, overrides: Overrides | None, **arguments: object
+    model: type[S], config: Path | None, overrides: Overrides | None, **arguments: object
 ) -> S:
-    """Arguments that are not None win over `overrides`, and those over the file `config`."""
-    return _validated(model, _asked_for(config, overrides, arguments))
+    """For the settings of a single step."""
+    request = Request.of([config] if config else [], overrides, **arguments)
+    return _validated(model, request.filed | request.typed)
 
 
-def _asked_for(
-    config: PathName | None, overrides: Overrides | None, arguments: Mapping[str, object]
-) -> dict[str, object]:
-    return {
-        **dict(_flattened(_read_toml(Path(config)) if config else {})),
-        **dict(_flattened(_as_mapping(overrides))),
-        **{name: value for name, value in _flattened(arguments) if value is not None},
-    }
+def _of_preset(name: object) -> dict[str, object]:
+    is_set = name == "proteome-discoverer"
+    return dict(flattened(PROTEOME_DISCOVERER.model_dump())) if is_set else {}
+
+
+def _rate(value: object, is_filed: bool) -> object:
+    """An FDR as a share. What is no number is left for the model to refuse."""
+    text = str(value).strip().casefold().replace(",", ".")
+    if value is not None and text == "none":
+        return 1.0
+    try:
+        number = float(text.removesuffix("%"))
+    except ValueError:
+        return value
+    if text.endswith("%"):
+        return float(f"{number / 100:.12g}")
+    if _READS_AS_PERCENT <= number <= 100:
+        place = 'fdr = "{}" in the settings file' if is_filed else "--fdr {}"
+        share = f" or {number / 100:g}" if number < 100 * _READS_AS_PERCENT else ""
+        raise SettingsError(
+            f"An FDR of {number:g} could mean {number:g}% or a share, which would let nearly "
+            f"everything pass. Write {place.format(f'{number:g}%')}{share}; or "
+            f"{place.format('100%')} for no filter."
+        )
+    return number
 
 
 def _validated(model: type[S], flat: Mapping[str, object]) -> S:
@@ -213,6 +263,16 @@ def _unknown(name: str, known: list[str]) -> str:
     return f"There is no setting '{name}'.{hint or ' `peptally settings` lists them all.'}"
 
 
+def _read_files(paths: Sequence[Path]) -> dict[str, object]:
+    values: dict[str, object] = {}
+    for path in paths:
+        own = dict(flattened(_read_toml(path)))
+        if changed := [name for name, value in own.items() if values.get(name, value) != value]:
+            journal.tell(f"{path} overrides the files before it in {listed(changed, 20)}.")
+        values |= own
+    return values
+
+
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(read_text(path, MAX_SHORT_FILE_BYTES).decode())
@@ -229,13 +289,20 @@ def _as_mapping(overrides: Overrides | None) -> Mapping[str, object]:
     if bad := [pair for pair in pairs if "=" not in pair]:
         raise SettingsError(f"--set takes key=value, but got '{bad[0]}'.")
     # Values stay text, which each setting then reads as its own type. No text unsets one.
-    split = (pair.partition("=") for pair in pairs)
-    return {key.strip(): value.strip() or None for key, _, value in split}
+    values: dict[str, str] = {}
+    for pair in pairs:
+        key, value = map(str.strip, pair.split("=", 1))
+        if values.setdefault(key, value) != value:
+            raise SettingsError(
+                f"--set gives {key} as '{values[key]}' and as '{value}'. Keep one of them or, if "
+                "it takes several values, join them with ';'."
+            )
+    return {key: value or None for key, value in values.items()}
 
 
-def _flattened(values: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
+def flattened(values: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
     for name, value in values.items():
         if isinstance(value, Mapping):
-            yield from _flattened(value, f"{prefix}{name}.")
+            yield from flattened(value, f"{prefix}{name}.")
         else:
             yield prefix + name, value

@@ -7,14 +7,15 @@ from typing import Literal, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from peptally.model.settings import Settings, help_text
-from peptally.workflows.settings import setting_fields
+from peptally.workflows.idle_settings import offered_fields
+from peptally.workflows.settings import BY_COMMAND
 
 
-def as_toml(model: type[Settings]) -> str:
+def as_toml(command: str) -> str:
     """A settings file that changes nothing: every setting with its help and default."""
-    lines, current = [], ""
+    model, lines, current = BY_COMMAND[command], [], ""
     # TOML wants the settings outside any section first.
-    for name, field in sorted(setting_fields(model), key=lambda entry: "." in entry[0]):
+    for name, field in sorted(offered_fields(command), key=lambda entry: "." in entry[0]):
         section, _, leaf = name.rpartition(".")
         if section != current:
             lines += [f"[{section}]", ""]

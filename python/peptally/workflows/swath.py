@@ -9,7 +9,6 @@ import polars as pl
 
 from peptally import journal
 from peptally.errors import EmptyResultError
-from peptally.io.design import read_design
 from peptally.io.stage_store import StoredResult
 from peptally.model.library import Library
 from peptally.quantify.samples import default_design
@@ -21,16 +20,18 @@ from peptally.swath.self_calibration import FAILED_CALIBRATION, RunCalibration, 
 from peptally.workflows.check.fit import fit_library
 from peptally.workflows.cohort.job import Job, spectra_job
 from peptally.workflows.cohort.stage import Table, Task
+from peptally.workflows.idle_settings import refuse_idle
+from peptally.workflows.inputs import distinct_paths, one_path, paths
 from peptally.workflows.memory import memory_budget, release_memory
 from peptally.workflows.quantifier import check_job, reference_databases
 from peptally.workflows.results import Results
 from peptally.workflows.settings import (
+    Files,
     Names,
     Overrides,
     PathName,
+    Request,
     SwathSettings,
-    job_settings,
-    paths,
 )
 from peptally.workflows.swath_kept_runs import keeping_runs
 from peptally.workflows.swath_library import load_library
@@ -48,22 +49,22 @@ from peptally.workflows.swath_study import Consensus, agree, combine
 
 
 def run_swath(
-    runs: PathName | Sequence[PathName],
+    runs: Files,
     *,
     library: PathName,
     irt: PathName | None = None,
-    fasta: PathName | None = None,
+    fasta: Files | None = None,
     out: PathName | None = None,
-    design: PathName | None = None,
+    design: Files | None = None,
     compare: Names | None = None,
     preset: str | None = None,
-    fdr: float | None = None,
+    fdr: float | str | None = None,
     xlsx: bool | None = None,
     threads: int | None = None,
     memory: str | int | None = None,
     keep_going: bool | None = None,
     scheduler: str | None = None,
-    config: PathName | None = None,
+    config: Files | None = None,
     set: Overrides | None = None,
 ) -> Results:
     """Search and quantify DIA runs. The arguments are the options of `peptally swath`.
@@ -78,22 +79,21 @@ def run_swath(
         design: Which sample is in which run.
         compare: Conditions as `A/B`. If not given, each is compared with the control or the first.
         preset: `proteome-discoverer` for that program's defaults and tables.
-        fdr: The false discovery rate at each level; 0.01 if not given.
+        fdr: The false discovery rate at each level, as 0.01 (the default) or `1%`.
         xlsx: Also write the protein and comparison tables as a workbook.
         threads: All cores if not given.
         memory: The most to use, as `8G` or in bytes; what the machine or container allows if not
             given. A run that does not fit is kept on disk.
         keep_going: Finish without the runs that fail, and flag them.
         scheduler: The address of a Dask scheduler, whose workers are to read the runs.
-        config: A TOML file of settings.
+        config: TOML files of settings; a later one wins.
         set: Settings by their dotted names, as a mapping or as `key=value` strings.
 
     Raises:
         PeptallyError: If an input or a setting is at fault, or no result is left.
     """
-    settings = job_settings(
-        SwathSettings,
-        config,
+    request = Request.of(
+        configs := distinct_paths(config),
         set,
         compare=compare,
         preset=preset,
@@ -102,17 +102,29 @@ def run_swath(
         keep_going=keep_going,
         cluster={"scheduler": scheduler},
     )
-    given = {"run": runs, "library": library, "irt": irt, "fasta": fasta, "design": design}
-    given |= {"config": config, "normalization": reference_databases(settings)}
-    inputs = {role: paths(files) for role, files in given.items()}
+    settings = request.settings(SwathSettings)
+    refuse_idle(request.chosen(settings), settings, ["swath"])
+    inputs = {
+        "run": paths(runs),
+        # Two libraries have two scales of time, and may disagree on a precursor.
+        "library": one_path("--library", library),
+        "irt": one_path("--irt", irt),
+        "fasta": distinct_paths(fasta),
+        "design": distinct_paths(design),
+        "config": configs,
+        "normalization": reference_databases(settings),
+    }
+    library, irt = inputs["library"][0], next(iter(inputs["irt"]), None)
 
     with spectra_job("swath", settings, inputs, out, threads, memory) as job:
         names = job.admit()
-        plan = label_free(read_design(Path(design)), names) if design else default_design(names, ())
+        plan = job.read_design(lambda design: label_free(design, names)) or default_design(
+            names, ()
+        )
         check_job(plan, settings)
         with journal.timed("reading the library"):
-            targets, proteins = load_library(Path(library), settings, inputs["fasta"])
-            standards = _searchable(load_library(Path(irt), settings)[0]) if irt else None
+            targets, proteins = load_library(library, settings, inputs["fasta"])
+            standards = _searchable(load_library(irt, settings)[0]) if irt else None
         # Ties between runs go to the first, so the order in which they were given must not count.
         job.runs = dict(sorted(job.runs.items()))
         assays, predicted = _searchable(targets), lacks_mobility(targets)
@@ -122,14 +134,15 @@ def run_swath(
         agreed, seen, findings = _measure(job, assays, standards, settings)
         if predicted and any(run["calibration"]["mobility"] for run in findings.values()):
             journal.warn(
-                f"The runs have ion mobility, but {Path(library).name} does not. It was estimated "
+                f"The runs have ion mobility, but {library.name} does not. It was estimated "
                 "from m/z and charge: a library with PrecursorIonMobility would find more."
             )
-        searched = {"fdr": settings.fdr, "warnings": journal.warnings()}
         plan = job.without_failed(plan)
+        warnings = job.warned.so_far()
+        searched = {"fdr": settings.fdr, "warnings": warnings["input_warnings"]}
         outputs = combine(assays, proteins, list(job.runs), agreed, seen, plan, settings)
         add_runs(outputs, findings, plan, settings)
-        outputs.findings.update(dia_search=searched)
+        outputs.findings.update(warnings, dia_search=searched)
         return job.finish(outputs)
 
 

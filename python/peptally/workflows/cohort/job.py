@@ -35,10 +35,12 @@ from peptally.model.kits import Kit
 from peptally.workflows.check.fit import Fit, try_out
 from peptally.workflows.cohort.local import Outcome, perform_here
 from peptally.workflows.cohort.stage import Stage, Table, Task, program_identity
+from peptally.workflows.inputs import read_designs
 from peptally.workflows.memory import memory_budget
 from peptally.workflows.results import Outputs, Results, finish_job
 from peptally.workflows.runs import run_names, warn_of_failures
 from peptally.workflows.settings import PathName, SpectraSettings
+from peptally.workflows.stored_warnings import InputWarnings
 from peptally.workflows.threads import using_threads
 
 T = TypeVar("T")
@@ -97,6 +99,7 @@ class Job:
     failed: dict[str, PeptallyError] = field(default_factory=dict)
     digests: dict[Path, str] = field(default_factory=dict)
     tally: dict[str, dict[str, int]] = field(default_factory=dict)  # by stage
+    warned: InputWarnings = field(default_factory=InputWarnings)
 
     def admit(self) -> list[str]:
         """The names of all runs. A file that holds no spectra is found out before the long work."""
@@ -105,12 +108,16 @@ class Job:
         self.each(lambda name: spectra_format(self.runs[name]))
         return names
 
+    def read_design(self, fitted: Callable[[Design], Design] | None = None) -> Design | None:
+        with self.warned.about_design():
+            design = read_designs(self.inputs["design"])
+            return fitted(design) if design and fitted else design
+
     def load_psms(self, names: Sequence[str], decoys: DecoySettings) -> Identifications:
         from peptally.workflows.psm_files import load_psms  # of no use to DIA
 
-        fasta = next(iter(self.inputs["fasta"]), None)
         leave_out = self.fail if self.settings.keep_going else None
-        psms = load_psms(self.inputs["ids"], names, decoys, fasta, leave_out)
+        psms = load_psms(self.inputs["ids"], names, decoys, self.inputs["fasta"], leave_out)
         self.settle()
         return psms
 
@@ -223,10 +230,19 @@ class Job:
         lost = pl.col("run").is_in(list(self.failed))
         kept = replace(design, rows=design.rows.filter(~lost))
         wanting = set(design.used.filter(lost)["sample"])
-        if partial := [sample for sample in kept.samples if sample in wanting]:
+        partial = [sample for sample in kept.samples if sample in wanting]
+        if partial and kept.rows["channel"].count():
             journal.warn(
-                f"The samples {listed(partial)} lack a fraction whose run failed, so some of their "
-                "proteins read too low. Mend that run, or take these samples out of the design."
+                f"The samples {listed(partial)} lack a fraction whose run failed. That leaves the "
+                "ratios within their plex right, but some of their abundances too low."
+            )
+        elif partial:
+            journal.warn(
+                f"The samples {listed(partial)} lack a fraction whose run failed, and are left "
+                "out: some of their proteins would read too low. Mend that run."
+            )
+            kept = replace(
+                kept, rows=kept.rows.filter(~pl.col("sample").is_in(partial).fill_null(False))
             )
         if not kept.samples:
             raise EmptyResultError(f"All runs with samples failed: {listed(list(self.failed))}.")
