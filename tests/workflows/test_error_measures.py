@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from peptally import run_isobaric, run_quantify
-from peptally.errors import InputError
+from peptally.errors import InputError, SettingsError
 from peptally.inference.proteins import infer_proteins
 from peptally.inference.settings import DecoySettings, InferenceSettings
 from peptally.io.psms import read_psms
@@ -166,6 +166,16 @@ def test_min_peptides_counts_sequences(tmp_path, psms, method):
     path = write(tmp_path / "run.tsv", psms)
     assert inferred(path, inference={"method": method})[1].groups["peptides"].min() == 1
     assert inferred(path, inference=settings)[1].groups["peptides"].min() == 2
+
+
+def test_a_raw_score_that_is_not_kept_is_refused(tmp_path):
+    path = tmp_path / "run.idXML"
+    hit = '<ProteinHit id="A" accession="A"/><PeptideIdentification'
+    text = Q_VALUES["idXML"].replace("<PeptideIdentification", hit).replace("0.25", "0.001")
+    path.write_text(text.replace("charge=", 'protein_refs="A" charge='))
+    assert inferred(path)[1].groups.height == 1
+    with pytest.raises(SettingsError, match="score_type is RAW"):
+        inferred(path, inference={"aggregation": {"score_type": "RAW"}})
 
 
 @pytest.mark.parametrize("declared", [False, True])

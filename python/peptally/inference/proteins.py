@@ -1,5 +1,7 @@
 """From scored PSMs to the PSMs, peptides, proteins and groups that pass an FDR."""
 
+import re
+
 import polars as pl
 
 from peptally import journal
@@ -208,6 +210,11 @@ def _chosen_score(
         return psms.with_columns(score=1 - pl.col("pep")), PROBABILITY
     if settings.score_type and other_score:
         return psms.with_columns(score="other").drop_nulls("score"), other_score[1]
+    if settings.score_type == "RAW" and re.search("(?i)probability|q-value", kind.name):
+        raise SettingsError(
+            f"score_type is RAW, but these results are ranked by '{kind.name}', and no other score "
+            "of theirs is kept. Leave score_type empty."
+        )
     if settings.score_type == "q-value":
         if psms["q_value"].has_nulls():
             raise SettingsError("score_type is q-value, but there are no decoys to get them from.")
