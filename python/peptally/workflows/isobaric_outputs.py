@@ -43,12 +43,12 @@ def isobaric_outputs(
     outputs.tables["psms"] = psm_table(ions, inference)
     outputs.findings.update(kit=asdict(kit), decoy_tag=decoy_tag and asdict(decoy_tag))
 
-    abundances = outputs.tables["proteins"]
+    abundances, peptides = outputs.tables["proteins"], outputs.tables.get("peptides")
     outputs.writers["ions.parquet"] = lambda path: write_ions(path, ions)
     outputs.writers["sequences.parquet"] = proteins.write_parquet
     if settings.exports.mztab:
         outputs.exports["results.mzTab"] = lambda path: export_mztab(
-            path, ions, inference, design, kit, runs, abundances, proteins
+            path, ions, inference, design, kit, runs, abundances, proteins, peptides
         )
     if settings.exports.msstats:
         outputs.exports["msstats_tmt.csv"] = lambda path: _msstats(path, ions, inference, design)
