@@ -1,7 +1,8 @@
 """From the accepted measurements of any front end to the quantifier's features."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 import polars as pl
@@ -16,8 +17,13 @@ from peptally.model.schemas import conformed
 from peptally.quantify.interference import weigh_psms
 from peptally.quantify.interference_settings import InterferenceSettings
 from peptally.quantify.plexes import plex_columns
+from peptally.quantify.repeats import merged_repeats
 from peptally.quantify.sequences import with_sequences
-from peptally.quantify.sums import sum_into_samples
+from peptally.quantify.sums import sum_into_samples, with_repeats_merged
+
+
+class PeaksByRun(Protocol):
+    def read(self, index: int, /) -> Columns: ...
 
 
 def features_of(
@@ -55,6 +61,7 @@ def features_of(
         group = psms["group"].cast(pl.Int64).fill_null(-1).to_numpy()
         values, weights = weigh_psms(counted, group, design, interference)
         abundance, weight = _weighted_sums(counted.with_abundance(values), weights, feature, design)
+    abundance = with_repeats_merged(abundance, counted, feature, design, interference is not None)
 
     absent = None
     if interference is None and len(ions.channels) > 1:
@@ -77,20 +84,29 @@ def precursor_features(
     precursors: pl.DataFrame,
     inference: Inference,
     runs: Sequence[str],
-    accepted: Iterable[Columns],
+    accepted: PeaksByRun,
     proteins: pl.DataFrame,
     design: Design,
 ) -> Features:
-    """`features_of` for the peaks that are `accepted` in each DIA run, where each is there once."""
+    """`features_of` for the peaks that each DIA run accepts, where each is there once."""
     psms, samples = inference.psms, {name: at for at, name in enumerate(design.samples)}
     sample_of = {run: samples[name] for run, name in design.used.select("run", "sample").rows()}
     sums, times = np.zeros((len(samples), psms.height)), np.full((len(runs), psms.height), np.nan)
     appearance = np.full(psms.height, np.inf)
-    for at, (run, peaks) in enumerate(zip(runs, accepted, strict=True)):
+    for at, run in enumerate(runs):
+        peaks = accepted.read(at)
         times[at, peaks["accepted"]] = peaks["rt"]
         np.minimum.at(appearance, peaks["accepted"], at + np.arange(len(peaks["rt"])) / psms.height)
         if run in sample_of:
             sums[sample_of[run], peaks["accepted"]] += np.nan_to_num(peaks["abundance"])
+
+    def of_run(run: str) -> Floats:
+        peaks, values = accepted.read(runs.index(run)), np.full((psms.height, 1), np.nan)
+        values[peaks["accepted"], 0] = np.where(peaks["abundance"] > 0, peaks["abundance"], np.nan)
+        return values
+
+    for sample, values in merged_repeats(design, of_run, isobaric=False).items():
+        sums[sample] = np.nan_to_num(values)
     batches = np.array_split(times.T, times.size // BATCH_CELLS + 1)
     rt = np.concatenate([row_medians(batch) for batch in batches])
     del times, batches
