@@ -86,10 +86,9 @@ def test_logarithms_are_refused(write, centre):
         read_quantity_table(write("\n".join(["protein|A|B", *rows])))
 
 
-def test_decoys_and_contaminants(write):
+def test_decoys_are_left_out_and_contaminants_left_to_the_quantifier(write):
     path = write("protein|A|B\nrev_P1|100|100\nCON__P2|200|200\nREV_HV1H2|300|300\nrev_P;P|400|1")
-    assert_values(read_quantity_table(path), [[300, 300], [400, 1]])
-    assert len(read_quantity_table(path, keep_contaminants=True).features.rows) == 3
+    assert_values(read_quantity_table(path), [[200, 200], [300, 300], [400, 1]])
     with pytest.raises(EmptyResultError, match="1 of decoys"):
         read_quantity_table(write("protein|A|B\nDECOY_P1|100|100"))
 
@@ -181,7 +180,9 @@ def test_diann_report_equals_a_plain_reading(data, fdr):
     totals = defaultdict(float)
     with gzip.open(path, "rt") as stream:
         for row in csv.DictReader(stream, delimiter="\t"):
-            if all(float(row[f"{level}Q.Value"]) <= fdr for level in ("", "Global.", "Global.PG.")):
+            levels = ("", "Global.", "Global.PG.", "Lib.", "Lib.PG.")
+            passes = all(float(row[f"{level}Q.Value"]) <= fdr for level in levels)
+            if passes and float(row["PG.Q.Value"]) <= 0.05:
                 totals[row["Run"]] += float(row["Precursor.Quantity"])
     features = read_quantity_table(path, fdr=fdr).features
     found = dict(zip(features.columns["run"], np.nansum(features.abundance, axis=0), strict=True))
@@ -226,7 +227,7 @@ def test_consensusxml_equals_openms(data, oms, name):
     path = data / f"openms/{name}.consensusXML"
     consensus = oms.ConsensusMap()
     oms.ConsensusXMLFile().load(str(path), consensus)
-    features = read_quantity_table(path, fdr=1, keep_contaminants=True).features
+    features = read_quantity_table(path, fdr=1).features
     totals = np.zeros(len(consensus.getColumnHeaders()))
     for feature in consensus:
         hits = [one.getHits()[0] for one in feature.getPeptideIdentifications() if one.getHits()]

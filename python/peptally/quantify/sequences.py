@@ -70,11 +70,11 @@ def with_descriptions(groups: pl.DataFrame, proteins: pl.DataFrame) -> pl.DataFr
 
 
 def annotations_of(groups: pl.DataFrame) -> pl.DataFrame:
-    """Each group's `gene` and `description`, taken apart from a UniProt or Ensembl header."""
+    """Each group's `gene` and `description`: a table's own, or from a UniProt or Ensembl header."""
     text = pl.col("description").str
     return groups.select(
         "protein_group",
-        gene=text.extract(r"(?:^|\s)(?:GN=|gene_symbol:)(\S+)"),
+        gene=pl.coalesce("gene", text.extract(r"(?:^|\s)(?:GN=|gene_symbol:)(\S+)")),
         description=text.replace(r"(?s)(?:^|\s+)(?:OS|OX|GN|PE|SV)=.*", "").replace("", None),
     )
 

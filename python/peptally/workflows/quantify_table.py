@@ -5,10 +5,9 @@ from pathlib import Path
 
 import polars as pl
 
-from peptally import journal
 from peptally.io.discoverer.reader import read_discoverer_export
 from peptally.io.ions import write_features
-from peptally.io.quantity_tables import read_quantity_table
+from peptally.io.quantity_tables import read_quantity_table, refuse_settings
 from peptally.model.design import Design
 from peptally.model.features import Features
 from peptally.model.kits import plain_label
@@ -22,12 +21,11 @@ from peptally.workflows.settings import JobSettings, QuantifySettings
 def table_features(
     path: Path, design: Design | None, proteins: list[Path], settings: QuantifySettings
 ) -> tuple[Features, Design]:
-    if settings.inference != JobSettings().inference:
-        journal.warn("The settings under 'inference' have no effect: a table keeps its own groups.")
     if proteins:
+        refuse_settings(settings.table, "--proteins is for Proteome Discoverer's own exports")
         table = read_discoverer_export(path, proteins[0], settings.fdr)
     else:
-        table = read_quantity_table(path, design, settings.fdr, settings.keep_contaminants)
+        table = read_quantity_table(path, design, settings.fdr, settings.table)
     return table.features, design or table.design or design_of_columns(table.features)
 
 
@@ -37,7 +35,7 @@ def table_outputs(
     if database is not None:
         features = with_sequences(features, database)
     channels = features.columns["channel"].drop_nulls()
-    isobaric = len(channels) > 0 and all(map(plain_label, channels))
+    isobaric = features.isobaric or (len(channels) > 0 and all(map(plain_label, channels)))
     by_sample = replace(apply_design(features, design), isobaric=isobaric)
     outputs = quantifier_outputs(by_sample, design, settings)
     outputs.writers["ions.parquet"] = lambda path: write_features(path, features)

@@ -6,37 +6,41 @@ import numpy as np
 import polars as pl
 
 from peptally import journal
+from peptally.errors import file_error
 from peptally.io.files import run_name
 from peptally.io.quantity_tables.layout import Layout
-from peptally.io.quantity_tables.names import group_lists, peptidoforms
-from peptally.io.quantity_tables.rows import Rows, sifted
+from peptally.io.quantity_tables.names import group_lists
+from peptally.io.quantity_tables.rows import Rows
+from peptally.io.quantity_tables.verdicts import sifted
 from peptally.model.arrays import Floats, Ints
 from peptally.model.features import COLUMN_SCHEMA, FEATURE_SCHEMA, GROUP_SCHEMA, Features
 from peptally.model.kits import plain_label
 
 _WRITTEN = ("protein", "peptide", "charge", "ion")
+# Shares of rows that repeat another's name: a few fragments whose loss is not stated; and most,
+# if a table without a column of peptides still has a row for each.
+_STRAY_ROWS = 0.2
+_ROWS_ARE_PEPTIDES = 1 / 3
 
 
 def features_of(
-    path: Path, rows: Rows, layout: Layout, fdr: float, keep_contaminants: bool
+    path: Path, rows: Rows, peptides: pl.DataFrame, layout: Layout, fdr: float
 ) -> Features:
     """One feature per ion, or per group in a table of proteins."""
-    kept = sifted(path, rows, layout, fdr, keep_contaminants)
+    kept = sifted(path, rows, layout, fdr)
     # A run stays a column even if none of its rows is kept.
     columns, place = _columns(rows.facts, layout)
     facts = rows.facts.with_columns(place=place).filter(kept)
     values = rows.values if kept.all() else rows.values[kept]
-    entries, entry = _entries(path, facts, layout)
+    entries, entry = _entries(facts, peptides, layout)
     feature = entries["feature"].to_numpy()
     listed = entries["listed"].to_numpy()
 
-    cells = _combined(
-        path, values, listed[entry], facts["place"].to_numpy(), layout, columns.height
-    )
+    cells = _combined(path, Rows(facts, values), listed[entry], layout, columns.height)
     feature_of_listed = np.empty(len(cells), np.int64)
     feature_of_listed[listed] = feature
     abundance = _reduced(np.fmax, cells, feature_of_listed)
-    isobaric = all(plain_label(channel or "") for channel in columns["channel"].unique())
+    isobaric = layout.reporters or all(plain_label(one or "") for one in columns["channel"])
     described = _feature_rows(entries, layout), _groups(entries)
     return Features(*described, columns, abundance, isobaric=isobaric)
 
@@ -61,76 +65,87 @@ def _columns(facts: pl.DataFrame, layout: Layout) -> tuple[pl.DataFrame, pl.Seri
     place = _numbered(facts, "run", "channel")
     stated = facts.select("run", "channel")[place.arg_unique()]
     stated = stated.with_columns(run_names(stated["run"])).cast(pl.String)
-    own = pl.DataFrame([one[1:] for one in layout.values], COLUMN_SCHEMA, orient="row")
+    own = pl.DataFrame([one[1:3] for one in layout.values], COLUMN_SCHEMA, orient="row")
     columns = stated.join(own, how="cross", maintain_order="left_right").select(
         pl.coalesce(name, f"{name}_right") for name in COLUMN_SCHEMA
     )
     return columns, place
 
 
-def _entries(path: Path, facts: pl.DataFrame, layout: Layout) -> tuple[pl.DataFrame, Ints]:
+def _entries(
+    facts: pl.DataFrame, peptides: pl.DataFrame, layout: Layout
+) -> tuple[pl.DataFrame, Ints]:
     """The ions as written, and each row's. `listed` numbers the ions under each protein."""
     entry = _numbered(facts, *_WRITTEN)
     entries = facts.group_by(entry.alias("entry"), maintain_order=True).agg(
-        pl.col(*_WRITTEN, "description", "holders").first(),
+        pl.col(*_WRITTEN, "gene", "description", "holders").first(),
+        pl.col("contaminant").any(),
         pl.col("rt").median(),
         pl.col("peptide_q", "protein_q", "run_q").min(),
         pl.col("peptides").max(),
     )
     entries = entries.with_columns(pl.col(pl.Categorical).cast(pl.String))
+    entries = entries.rename({"peptide": "written"})
+    entries = entries.join(peptides, on="written", how="left", maintain_order="left")
     entries = entries.with_columns(
-        *peptidoforms(path, entries["peptide"]),
-        groups=group_lists(entries["protein"], layout.lists_groups),
+        groups=group_lists(entries["protein"], layout.habits.lists),
         charge=pl.when(pl.col("charge") > 0).then("charge"),
     ).with_columns(protein=pl.col("groups").list.join(";"))
-    identity = ("peptide", "charge", "ion") if layout.text.get("peptide") else ("protein", "ion")
+    identity = ("peptide", "charge", "ion") if "peptide" in layout.columns else ("protein", "ion")
     entries = entries.with_columns(
         feature=_numbered(entries, *identity), listed=_numbered(entries, *_WRITTEN)
     )
     return entries, entry.to_numpy()
 
 
-def _combined(
-    path: Path, values: Floats, ion: Ints, place: Ints, layout: Layout, columns: int
-) -> Floats:
-    """Ions by columns. Rows of one ion and run are summed."""
-    places = columns // values.shape[1]
-    cell = ion * places + place
-    crowded = np.bincount(cell)[cell] > 1
-    if places == 1 and not crowded.any():
+def _combined(path: Path, rows: Rows, ion: Ints, layout: Layout, columns: int) -> Floats:
+    """Ions by columns. Rows of one ion and run are summed; copies of a row count once."""
+    values, places = rows.values, columns // rows.values.shape[1]
+    cell = ion * places + rows.facts["place"].to_numpy()
+    crowded = np.flatnonzero(np.bincount(cell)[cell] > 1)
+    if places == 1 and not len(crowded):
         return values
     matrix = np.full(((ion.max() + 1) * places, values.shape[1]), np.nan)
     matrix[cell] = values
-    if crowded.any():
-        cell, values = cell[crowded], values[crowded]
-        is_new = (
-            pl.DataFrame(values)
-            .with_columns(cell=cell)
-            .select(pl.struct(pl.all()).is_first_distinct())[:, 0]
-            .to_numpy()
-        )
-        if layout.repeats_values:
-            cell, values = cell[is_new], values[is_new]
-        elif not is_new.all():
-            journal.warn(
-                f"{path.name}: {np.count_nonzero(~is_new):,} rows repeat the name and the "
-                "intensities of another, and are added to it. If they are copies, remove them."
-            )
-        cells, owner = np.unique(cell, return_inverse=True)
-        matrix[cells] = _sums(values, owner)
-        if surplus := len(cell) - len(cells):
-            _report_sums(path, surplus, layout)
+    if len(crowded):
+        copies = pl.DataFrame(values[crowded], orient="row").with_columns(cell=cell[crowded])
+        is_new = copies.select(pl.struct(pl.all()).is_first_distinct())[:, 0].to_numpy()
+        distinct = crowded[is_new]
+        cells, owner = np.unique(cell[distinct], return_inverse=True)
+        if layout.habits.repeats == "same peak":
+            matrix[cells] = _reduced(np.fmax, values[distinct], owner)
+        else:
+            matrix[cells] = _sums(values[distinct], owner)
+            if surplus := len(distinct) - len(cells):
+                lines = rows.facts["line"].gather(distinct[owner == np.bincount(owner).argmax()])
+                share = surplus / (len(cell) - len(crowded) + len(distinct))
+                _account_for_sums(path, layout, surplus, share, lines)
     return matrix.reshape(-1, columns)
 
 
-def _report_sums(path: Path, surplus: int, layout: Layout) -> None:
-    added = f"{path.name}: {surplus:,} rows are added to another of the same"
-    if layout.text.get("peptide"):
-        journal.note(f"{added} ion and run.")
-    else:
-        journal.warn(
-            f"{added} protein group. If the rows are peptides, name them in a column 'peptide'."
+def _account_for_sums(
+    path: Path, layout: Layout, surplus: int, share: float, lines: pl.Series
+) -> None:
+    """Refuse rows that need not be parts of one quantity. `share` of all rows are `surplus`."""
+    of_ions, repeats = "peptide" in layout.columns, layout.habits.repeats
+    what = "ion" if of_ions else "protein group"
+    example = (
+        f"lines {lines[0]} and {lines[1]} have different intensities for the same {what} and "
+        f"sample, as have {surplus:,} rows in all."
+    )
+    if repeats == "none" and (share > _STRAY_ROWS or not of_ions):
+        raise file_error(
+            path,
+            f"{example} They may be different labels, runs or fragments. Export the column that "
+            "tells them apart, or name it with --set table.channel=NAME, table.run or table.ion.",
         )
+    if not of_ions and share < _ROWS_ARE_PEPTIDES:
+        raise file_error(
+            path,
+            f"{example} If they are different proteins, name a column that tells them apart with "
+            "--set table.protein=NAME. If they are parts of one, use table.peptide or table.ion.",
+        )
+    journal.note(f"{path.name}: {surplus:,} rows are added to another of the same {what} and run.")
 
 
 def _sums(values: Floats, owner: Ints) -> Floats:
@@ -153,7 +168,7 @@ def _feature_rows(entries: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     rows = entries.group_by("feature", maintain_order=True).agg(
         pl.col("peptide", "sequence", "charge", "ion").first(),
         pl.col("groups").explode().unique().sort(),
-        rt=pl.col("rt").median() * layout.rt_unit,
+        rt=pl.col("rt").median() * layout.habits.rt_unit,
         q_value=pl.coalesce("peptide_q", "run_q").min(),
         holders=(pl.col("holders").str.count_matches(";") + 1).max(),
     )
@@ -165,15 +180,20 @@ def _feature_rows(entries: pl.DataFrame, layout: Layout) -> pl.DataFrame:
 
 def _groups(entries: pl.DataFrame) -> pl.DataFrame:
     sequences = pl.col("sequence").drop_nulls().n_unique()
+    # What a shared peptide's row says may hold for another of its groups.
+    own = pl.when(pl.col("groups").list.len() == 1)
+    stated = (own.then(pl.col(name).replace("NA", None)) for name in ("gene", "description"))
     groups = (
-        entries.explode("groups")
+        entries.with_columns(stated)
+        .explode("groups")
         .group_by(protein_group="groups", maintain_order=True)
         .agg(
+            pl.col("gene", "description").min(),
             q_value=pl.col("protein_q").min(),
             peptides=pl.when(sequences > 0).then(sequences).otherwise(pl.col("peptides").max()),
-            description=pl.col("description").min(),
+            contaminant=pl.when(pl.col("contaminant").all()).then(True),
         )
     )
-    return groups.with_columns(
-        coverage=None, length=None, sequence=None, gene=None, contaminant=None
-    ).select(pl.col(name).cast(dtype, strict=False) for name, dtype in GROUP_SCHEMA.items())
+    return groups.with_columns(coverage=None, length=None, sequence=None).select(
+        pl.col(name).cast(dtype, strict=False) for name, dtype in GROUP_SCHEMA.items()
+    )

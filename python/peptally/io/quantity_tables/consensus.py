@@ -3,13 +3,16 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from peptally import journal
 from peptally.errors import file_error
-from peptally.io.quantity_tables.layout import Layout, Values
+from peptally.io.quantity_tables.labels import light_form
+from peptally.io.quantity_tables.layout import Habits, Layout, Values
 from peptally.io.quantity_tables.rows import Rows, checked_rows, completed
 from peptally.io.xml_tables import Element, read_xml_tables
+from peptally.model.error_rates import accepted, q_values
 from peptally.model.kits import plain_label
 from peptally.model.notation import to_proforma
 
@@ -29,6 +32,7 @@ _ELEMENTS = {
     ),
 }
 _IS_Q_VALUE = pl.col("score_type").str.contains("(?i)q.?value")
+_IS_ERROR_PROBABILITY = pl.col("score_type").str.contains("(?i)posterior.error|^pep$")
 _SCORE = pl.col("score").cast(pl.Float64, strict=False)
 _WEIGHTS = {2: ("light", "heavy"), 3: ("light", "medium", "heavy")}
 
@@ -37,11 +41,11 @@ def is_consensusxml(head: bytes) -> bool:
     return b"<consensusXML" in head.replace(b"\0", b"")
 
 
-def read_consensus_rows(path: Path) -> tuple[Rows, Layout]:
+def read_consensus_rows(path: Path, fdr: float) -> tuple[Rows, Layout]:
     """A row per element and protein group, for the features whose identifications agree."""
     tables = read_xml_tables(path, _ELEMENTS)
     maps = _maps(tables["map"])
-    hits = _best_hits(path, tables, labelled=maps["channel"].is_in(_WEIGHTS[3]).any())
+    hits = _best_hits(path, tables, fdr, labelled=maps["channel"].is_in(_WEIGHTS[3]).any())
     elements = tables["element"].join(maps, on="map", how="left", maintain_order="left")
     intensity = pl.col("it").cast(pl.Float64, strict=False)
     faulty = elements.filter(pl.col("run").is_null() | intensity.is_infinite().fill_null(True))
@@ -66,9 +70,8 @@ def read_consensus_rows(path: Path) -> tuple[Rows, Layout]:
     layout = Layout(
         "consensusXML",
         [Values("it")],
-        {"peptide": "sequence"},
-        {"peptide_q": "peptide q-value", "protein_q": "protein q-value"},
-        rt_unit=1,
+        {"peptide": "sequence", "peptide_q": "peptide q-value", "protein_q": "protein q-value"},
+        Habits(rt_unit=1, scale="linear"),
         placeholders=maps.height,
     )
     values = cells.select("it").to_numpy(writable=True)
@@ -93,7 +96,9 @@ def _maps(maps: pl.DataFrame) -> pl.DataFrame:
     return pl.DataFrame(rows, dict.fromkeys(("map", "run", "channel"), pl.String), orient="row")
 
 
-def _best_hits(path: Path, tables: dict[str, pl.DataFrame], labelled: bool) -> pl.DataFrame:
+def _best_hits(
+    path: Path, tables: dict[str, pl.DataFrame], fdr: float, labelled: bool
+) -> pl.DataFrame:
     """One hit per feature, whose node is `parent`."""
     features = tables["consensusElement"].select(feature="node", feature_charge="charge")
     spectra = tables["PeptideIdentification"].select(
@@ -113,7 +118,8 @@ def _best_hits(path: Path, tables: dict[str, pl.DataFrame], labelled: bool) -> p
             path, "no feature is identified. Map peptides to them first, as IDMapper does."
         )
     peptide = to_proforma(hits["sequence"])["peptide"].fill_null(hits["sequence"])
-    hits = hits.with_columns(peptide=_without_labels(peptide) if labelled else peptide)
+    hits = hits.with_columns(peptide_q=_q_values(path, hits, fdr))
+    hits = hits.with_columns(peptide=light_form(pl.lit(peptide)) if labelled else peptide)
     agreed = hits.filter(pl.col("peptide").n_unique().over("feature") == 1)
     agreed = agreed.unique("feature", keep="first", maintain_order=True)
     identified = hits["feature"].n_unique()
@@ -121,26 +127,37 @@ def _best_hits(path: Path, tables: dict[str, pl.DataFrame], labelled: bool) -> p
         f"{path.name}: of {features.height:,} features, {features.height - identified:,} have no "
         f"peptide and {identified - agreed.height:,} have several, and are left out."
     )
-    if not hits.select(_IS_Q_VALUE.all()).item():
-        journal.warn(
-            f"{path.name}: the peptides' scores are not q-values, so no FDR is applied here. "
-            "Make sure that they were filtered."
-        )
     charge = pl.when(pl.col("feature_charge") != "0").then("feature_charge").otherwise("charge")
     return agreed.select(
         "peptide",
+        "peptide_q",
         parent="feature",
         charge=charge,
         id=pl.col("protein_refs").str.extract_all(r"\S+"),
         decoy=(pl.col("value") == "decoy").cast(pl.String),
-        peptide_q=pl.when(_IS_Q_VALUE).then(_SCORE),
     )
 
 
-def _without_labels(peptides: pl.Series) -> pl.Series:
-    """The light form, which all channels of a multiplet share."""
-    bare = peptides.str.replace_all(r"\[Label:[^\]+]*\]", "").str.strip_chars("-")
-    return bare.str.replace_all(r"\[(Dimethyl|ICPL):[^\]]*\]", "[$1]")
+def _q_values(path: Path, hits: pl.DataFrame, fdr: float) -> pl.Expr:
+    """The scores if they are q-values; else from decoys or error probabilities. Best hits first."""
+    if hits.select(_IS_Q_VALUE.all()).item():
+        return _SCORE
+    decoy = (hits["value"] == "decoy").fill_null(False)
+    if decoy.any() and hits["score_type"].n_unique() == 1:
+        score = -hits.select(_SCORE.rle_id()).to_series().to_numpy().astype(float)
+        journal.note(f"{path.name}: the peptides' q-values are estimated from its decoys.")
+        q = q_values(score, decoy.to_numpy())
+        passes, _ = accepted(score, decoy.to_numpy(), q, fdr)
+        return pl.lit(pl.Series(np.where(passes & (q > fdr), np.nan, q), nan_to_null=True))
+    if hits.select(_IS_ERROR_PROBABILITY.all()).item():
+        journal.note(f"{path.name}: the peptides' q-values are means of error probabilities.")
+        mean = hits.select(_SCORE, mean=_SCORE.cum_sum() / _SCORE.cum_count())
+        return pl.lit(mean.select(pl.col("mean").max().over("score")).to_series())
+    journal.warn(
+        f"{path.name} has neither q-values, decoys nor error probabilities, so its peptides are "
+        "taken to be filtered already."
+    )
+    return pl.when(_IS_Q_VALUE).then(_SCORE)
 
 
 def _with_groups(hits: pl.DataFrame, tables: dict[str, pl.DataFrame]) -> pl.DataFrame:

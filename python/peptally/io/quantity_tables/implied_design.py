@@ -12,17 +12,24 @@ from peptally.io.quantity_tables.layout import Layout
 from peptally.io.quantity_tables.rows import Rows
 from peptally.model.design import DESIGN_SCHEMA, Design
 
+_FACTS = ("condition", "replicate", "fraction", "experiment", "mixture", "injection")
+
 
 def implied_design(path: Path, rows: Rows, layout: Layout, given: Design | None) -> Design | None:
     """Its faults matter only if no design is `given` to take its place."""
-    if layout.design is None:
+    if layout.habits.design is None or "run" not in layout.columns:
         return None
-    keys = ["run", "channel", *layout.design_facts]
+    keys = ["run", "channel", *(name for name in _FACTS if name in rows.facts)]
     runs = rows.facts.select("line", *keys).unique(keys, keep="first", maintain_order=True)
     runs = runs.with_columns(
-        pl.col(keys[1:]).cast(pl.String).replace("NA", None), run=run_names(runs["run"])
+        pl.col(keys[1:]).cast(pl.String).replace("NA", None),
+        *(pl.lit(None, pl.String).alias(name) for name in _FACTS if name not in keys),
+        run=run_names(runs["run"]),
     )
-    stated = layout.design(runs)
+    if layout.values[0].channel:
+        channels = pl.DataFrame({"channel": [one.channel for one in layout.values]})
+        runs = runs.drop("channel").join(channels, how="cross", maintain_order="left_right")
+    stated = layout.habits.design(runs)
     if stated is None:
         return None
     absent = [name for name in DESIGN_SCHEMA if name not in stated.columns]

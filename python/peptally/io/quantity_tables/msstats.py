@@ -1,75 +1,14 @@
-"""The long tables that MSstats and MSstatsTMT take in."""
+"""The long tables that MSstats and MSstatsTMT take in and give out, and Skyline's reports."""
+
+from dataclasses import replace
 
 import polars as pl
 
 from peptally import journal
+from peptally.io.quantity_tables.dialect import Dialect
 from peptally.io.quantity_tables.implied_design import with_label_free_samples
-from peptally.io.quantity_tables.layout import Layout, Values
-from peptally.io.quantity_tables.source import Source
-
-_PEPTIDE = ("PeptideModifiedSequence", "PeptideSequence")
-_LABELS = {"l": "light", "m": "medium", "h": "heavy"}
-
-
-def msstats(source: Source) -> Layout | None:
-    if not (source.has("ProteinName") and source.find("Run", "IsotopeLabelType")):
-        return None
-    if not source.find(*_PEPTIDE) or not source.find("Intensity", "Area", "BioReplicate"):
-        return None
-    kind = "an MSstats table"
-    label = pl.col("channel").str.to_lowercase().replace(_LABELS)
-    parts = (pl.col(name).replace("NA", None) for name in ("ion", "product_charge"))
-    return Layout(
-        kind,
-        [Values(source.need(kind, "Intensity", "Area"))],
-        _text(source, kind)
-        | {
-            "channel": source.find("IsotopeLabelType"),
-            "ion": source.find("FragmentIon"),
-            "product_charge": source.find("ProductCharge"),
-        },
-        {"charge": source.find("PrecursorCharge", "Charge"), "rt": source.find("RetentionTime")},
-        [label, fragment_name(*parts)],
-        rt_unit=1,
-        design=_label_free_design,
-        design_facts=("condition", "replicate", "fraction"),
-    )
-
-
-def msstats_tmt(source: Source) -> Layout | None:
-    if not source.has("ProteinName", "Channel", "Intensity") or not source.find(*_PEPTIDE):
-        return None
-    kind = "an MSstatsTMT table"
-    return Layout(
-        kind,
-        [Values(source.need(kind, "Intensity"))],
-        _text(source, kind)
-        | {
-            "channel": source.find("Channel"),
-            "mixture": source.find("Mixture"),
-            "injection": source.find("TechRepMixture"),
-        },
-        {"charge": source.find("Charge", "PrecursorCharge"), "rt": source.find("RetentionTime")},
-        rt_unit=1,
-        design=_isobaric_design,
-        design_facts=("condition", "replicate", "fraction", "mixture", "injection"),
-    )
-
-
-def fragment_name(ion: pl.Expr, charge: pl.Expr) -> pl.Expr:
-    """As in `y7^2`; null without an ion."""
-    return pl.coalesce(ion + "^" + charge.str.replace(r"\.0$", ""), ion).alias("ion")
-
-
-def _text(source: Source, kind: str) -> dict[str, str | None]:
-    return {
-        "protein": source.find("ProteinName"),
-        "peptide": source.find(*_PEPTIDE),
-        "run": source.need(kind, "Run", "FileName"),
-        "condition": source.find("Condition"),
-        "replicate": source.find("BioReplicate"),
-        "fraction": source.find("Fraction"),
-    }
+from peptally.io.quantity_tables.layout import Habits
+from peptally.io.quantity_tables.names import fragment_name
 
 
 def _label_free_design(runs: pl.DataFrame) -> pl.DataFrame | None:
@@ -112,3 +51,97 @@ def _with_blocks(runs: pl.DataFrame) -> pl.DataFrame:
         return runs
     journal.note("Some BioReplicate is in several conditions, so samples are paired by it.")
     return runs.with_columns(block="replicate")
+
+
+_PEPTIDE = "PeptideModifiedSequence|ModifiedSequence|PeptideSequence"
+_SAMPLES = {
+    "run": "Run|FileName",
+    "condition": "Condition",
+    "replicate": "BioReplicate",
+    "fraction": "Fraction",
+}
+_MIXTURES = {"channel": "Channel", "mixture": "Mixture", "injection": "TechRepMixture"}
+# Skyline and Spectronaut add their verdicts when they export in this form.
+_IONS = _SAMPLES | {
+    "protein": "ProteinName",
+    "peptide": _PEPTIDE,
+    "charge": "PrecursorCharge|Charge",
+    "rt": "RetentionTime",
+    "gene": "Protein Gene|Gene|Genes|PG.Genes",
+    "description": "Protein Description|PG.ProteinDescriptions",
+    "decoy": "Is Decoy|Decoy|EG.IsDecoy",
+    "standard": "Standard Type",
+    "truncated": "Truncated",
+    "quantitative": "Quantitative",
+    "excluded": "F.ExcludedFromQuantification",
+    "imputed": "EG.IsImputed",
+    "run_q": "Detection Q Value|annotation_QValue|EG.Qvalue|Q.Value",
+    "protein_q": "PG.Qvalue",
+    "run_protein_q": "PG.QValue (Run-Wise)",
+}
+_LOSS = pl.when(~pl.col("loss").is_in(["noloss", "NA"])).then("loss")
+_ION = pl.col("ion").replace("NA", None)
+_LABEL_FREE = Dialect(
+    "an MSstats table",
+    marks=("ProteinName", "Run|IsotopeLabelType", _PEPTIDE, "Intensity|Area|BioReplicate"),
+    quantities=("Intensity", "Area"),
+    columns=_IONS
+    | {
+        "channel": "IsotopeLabelType",
+        "ion": "FragmentIon",
+        "product_charge": "ProductCharge",
+        "loss": "F.FrgLossType",
+    },
+    habits=Habits(
+        prepare=(
+            fragment_name(
+                pl.coalesce(_ION + "-" + _LOSS, _ION), pl.col("product_charge").replace("NA", None)
+            ),
+        ),
+        rt_unit=1,
+        design=_label_free_design,
+    ),
+)
+_SKYLINE_RUN = "File Name|Replicate Name|Replicate"
+_SKYLINE_PEPTIDE = f"{_PEPTIDE}|Peptide"
+
+MSSTATS = (
+    Dialect(
+        "an MSstatsTMT table",
+        marks=("ProteinName", "Channel", "Intensity", _PEPTIDE),
+        quantities=("Intensity",),
+        columns=_IONS | _MIXTURES,
+        habits=Habits(rt_unit=1, design=_isobaric_design),
+    ),
+    replace(_LABEL_FREE, only_if=lambda source: bool(source.find("Run", "FileName"))),
+    replace(
+        _LABEL_FREE,
+        kind="a Skyline report",
+        marks=("Protein Name|Protein", _SKYLINE_RUN, _SKYLINE_PEPTIDE, "Precursor Charge"),
+        quantities=("Area", "{label} Area", "Total Area Fragment", "Total Area", "Total Area MS1"),
+        columns={**_LABEL_FREE.columns}
+        | {"protein": "Protein Name|Protein", "peptide": _SKYLINE_PEPTIDE, "run": _SKYLINE_RUN},
+        habits=replace(_LABEL_FREE.habits, rt_unit=60, repeats="none"),
+        only_if=lambda source: any("area" in header.lower() for header in source.headers),
+    ),
+    _LABEL_FREE,
+    Dialect(
+        "MSstats' summary of proteins",
+        marks=("Protein", "LogIntensities", "originalRUN|RUN"),
+        quantities=("LogIntensities",),
+        columns={
+            "protein": "Protein",
+            "run": "originalRUN|RUN",
+            "condition": "GROUP_ORIGINAL|GROUP",
+            "replicate": "SUBJECT_ORIGINAL|SUBJECT",
+        },
+        habits=Habits(scale="log2", design=_label_free_design),
+    ),
+    Dialect(
+        "MSstatsTMT's summary of proteins",
+        marks=("Protein", "Abundance", "Mixture", "Run", "Channel"),
+        quantities=("Abundance",),
+        columns=_SAMPLES | _MIXTURES | {"protein": "Protein"},
+        habits=Habits(scale="log2 or linear", design=_isobaric_design),
+    ),
+)

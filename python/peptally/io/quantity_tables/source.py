@@ -1,7 +1,7 @@
 """The columns of a table of quantities, whether it is text, a workbook or Parquet."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain
@@ -12,7 +12,8 @@ import polars as pl
 from peptally.errors import did_you_mean, file_error
 from peptally.io.files import open_input, read_head
 from peptally.io.numbers import LIKE_A_NUMBER, is_missing, parse_numbers
-from peptally.io.table import Table, folded, read_table_pieces
+from peptally.io.table import Table, read_table_pieces
+from peptally.io.table_header import folded
 
 # By these the header is told from a title above it.
 _LANDMARKS = (
@@ -20,14 +21,37 @@ _LANDMARKS = (
     *("accession", "master protein accessions", "description", "sequence", "peptide", "charge"),
     *("modified sequence", "peptide sequence", "annotated sequence", "run", "raw file"),
     *("intensity", "genes", "pg.proteingroups", "r.filename", "r.condition", "fg.charge"),
+    *("index", "referenceintensity", "raw.name", "pg.name", "spectrum file"),
 )
-_NOT_MEASURED = ("Filtered", "filtered", "n.def.", "ND", "n.d.")
+_NOT_MEASURED = ("Filtered", "filtered", "n.def.", "ND", "n.d.", "Profiled")
 _SAMPLED_ROWS = 1000
+_PUNCTUATION = r"[\W_]*"
+_FIELDS = {
+    "run": r"(?P<run>.+)",
+    # FragPipe's further intensities of a sample are not further samples.
+    "sample": r"(?P<run>.+)(?<![\W_]MaxLFQ)(?<![\W_]Unique)(?<![\W_]Total)(?<!^MaxLFQ)",
+    "pivot": r"(?:X?[\W_]\d+[\W_]+|x\d+_(?=.*_quantity))?(?P<run>.+?)(?:[\W_]htrms)?",
+    "label": r"(?P<label>[LMH]|light|medium|heavy|reference|target|(?<=channel)\d)",
+    "number": r"(?P<number>\d+)",
+    "tag": r"X?(?P<tag>1[123]\d(?:[NC]D?)?)",
+    "channel": r"(?P<channel>.+)",
+}
 
 
 def _folded(header: str) -> str:
     # `# Proteins` is a count, and not the proteins.
     return folded(header.replace("# ", "number"))
+
+
+def _pattern(template: str) -> str:
+    """Gaps beside fields are all alike, so that the experiment `H_1` is no heavy channel of `1`."""
+    pattern, gap = "", r"(?P<gap>[\W_])"
+    for part in re.findall(r"\{\w+\}|(?<=\}) | (?=\{)|[^\W_]", template):
+        if part == " ":
+            pattern, gap = pattern.removesuffix(_PUNCTUATION) + gap, "(?P=gap)"
+        else:
+            pattern += _FIELDS.get(part[1:-1]) or part + _PUNCTUATION
+    return pattern
 
 
 class Source:
@@ -37,13 +61,15 @@ class Source:
         self.path = path
         is_parquet = read_head(path, 4) == b"PAR1"
         self._parquet = _scan(path) if is_parquet else None
-        self._pieces = map(_as_written, read_table_pieces(path, dict.fromkeys(_LANDMARKS, ())))
+        pieces = read_table_pieces(path, dict.fromkeys(_LANDMARKS, ()), hashes=True)
+        self._pieces = map(_as_written, pieces)
         self._first = self._parquet_table(None) if is_parquet else next(self._pieces)
         self.headers = self._first.cells.columns
         self._by_folded = {_folded(header): header for header in reversed(self.headers)}
 
     def find(self, *names: str) -> str | None:
         """The header for the first of `names` that is there, whatever its case and punctuation."""
+        self.refuse_namesakes(names)
         return next(filter(None, (self._by_folded.get(_folded(name)) for name in names)), None)
 
     def has(self, *names: str) -> bool:
@@ -58,12 +84,24 @@ class Source:
             f"{did_you_mean(names[0], self.headers)} Export the table again with that column.",
         )
 
-    def matching(self, pattern: str) -> list[re.Match[str]]:
-        return [found for header in self.headers if (found := re.fullmatch(pattern, header, re.I))]
+    def matching(self, template: str) -> list[tuple[str, dict[str, str]]]:
+        """The headers that fit a template such as `Intensity {label} {run}`, with their fields."""
+        pattern = re.compile(_pattern(template), re.IGNORECASE)
+        self.refuse_namesakes(filter(pattern.fullmatch, self._first.repeated))
+        return [
+            (header, {key: text for key, text in found.groupdict().items() if key != "gap"})
+            for header in self.headers
+            if (found := pattern.fullmatch(header))
+        ]
+
+    def refuse_namesakes(self, used: Iterable[str]) -> None:
+        """Columns may share a header, as unused channels do, unless one of them is read."""
+        if self._first.repeated:
+            self._first.refuse_repeated(re.sub(r" \(\d+\)$", "", name) for name in used)
 
     def sample(self, header: str) -> pl.Series:
         """The first cells of a column that are not missing, as text."""
-        return self._samples[header].drop_nulls()
+        return self.first_rows[header].drop_nulls()
 
     def sampled_numbers(self, header: str) -> pl.Series:
         """Those of `sample` that are numbers."""
@@ -71,7 +109,7 @@ class Source:
         return parse_numbers(self.sample(header), marks)["value"].drop_nulls()
 
     @cached_property
-    def _samples(self) -> pl.DataFrame:
+    def first_rows(self) -> pl.DataFrame:
         head = self._first.cells.head(_SAMPLED_ROWS)
         # A nested Parquet column has no text, and must pass neither for numbers nor for names.
         flat = [column.is_null() if column.dtype.is_nested() else column for column in head]
@@ -114,6 +152,7 @@ class Source:
             raise file_error(self.path, "the table has no rows.")
         lines = pl.int_range(1, cells.height + 1, dtype=pl.UInt32, eager=True).alias("line")
         cells = cells.with_columns(pl.col(pl.List(pl.String)).list.join(";"))
+        cells = cells.with_columns(pl.when(pl.col(pl.String) != "").then(pl.col(pl.String)))
         return Table(self.path, cells, lines, tuple(cells.columns), 0, None, ())
 
 
