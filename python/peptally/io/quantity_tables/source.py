@@ -30,7 +30,7 @@ _FIELDS = {
     "run": r"(?P<run>.+)",
     # FragPipe's further intensities of a sample are not further samples.
     "sample": r"(?P<run>.+)(?<![\W_]MaxLFQ)(?<![\W_]Unique)(?<![\W_]Total)(?<!^MaxLFQ)",
-    "pivot": r"(?:X?[\W_]\d+[\W_]+|x\d+_(?=.*_quantity))?(?P<run>.+?)(?:[\W_]htrms)?",
+    "pivot": r"(?:X?[\W_]\d+[\W_]+|(?-i:x)\d+_)?(?P<run>.+?)(?:[\W_]htrms)?",
     "label": r"(?P<label>[LMH]|light|medium|heavy|reference|target|(?<=channel)\d)",
     "number": r"(?P<number>\d+)",
     "tag": r"X?(?P<tag>1[123]\d(?:[NC]D?)?)",
