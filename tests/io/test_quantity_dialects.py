@@ -109,6 +109,10 @@ DIALECTS = {
         ],
         {"a": [100], "b": [0]},
     ),
+    "Spectronaut's logarithms": (
+        ["R.FileName|PG.ProteinGroups|PG.Log2Quantity", "a|P|10"],
+        {"a": [1024]},
+    ),
     "Skyline, whose synthetic peptide has one label": (
         [SKYLINE, "P|PKEPK|2|y3|r|100", "P|PKEPK[+8]|2|y3|r|400"],
         PAIR,
@@ -191,7 +195,7 @@ DIALECTS = {
     "alphaDIA's matrix": (["mod_seq_charge_hash|a|b|pg|sequence", "81234|100|400|P|PEPK"], TWO),
     "MaxQuant's proteins": (
         [
-            "Majority protein IDs|Intensity a|LFQ intensity a|LFQ intensity b|Potential contaminant",
+            "Majority protein IDs|Intensity a|LFQ intensity a|LFQ intensity b|Reverse",
             "P|7|100|400|",
         ],
         TWO,
@@ -270,6 +274,17 @@ def test_labels_without_a_counterpart_make_no_sample(read):
 def test_experiments_may_be_called_like_labels(read):
     table = read("Majority protein IDs|Intensity L_1|Intensity H_1", "P|100|400")
     assert cells(table) == {"L_1": [100], "H_1": [400]}
+
+
+def test_fragpipes_samples_may_be_called_like_its_other_columns(read):
+    table = read(f"{FRAGPIPE}|WT_Total Intensity|WT_H Intensity|WT_L Intensity", "P|P|E|100|2|3")
+    assert list(cells(table)) == ["WT_Total", "WT_H", "WT_L"]
+
+
+@pytest.mark.parametrize("header", ["", "X", "Unnamed: 0"])
+def test_row_numbers_are_no_sample(read, header):
+    table = read(f"{header}|protein|a|b", "1|P|100|400", "2|Q|100|400")
+    assert list(cells(table)) == ["a", "b"]
 
 
 def test_spectronauts_labels_are_no_replicates_of_each_other(read):

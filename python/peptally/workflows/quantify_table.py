@@ -10,8 +10,8 @@ from peptally.io.ions import write_features
 from peptally.io.quantity_tables import read_quantity_table, refuse_settings
 from peptally.model.design import Design
 from peptally.model.features import Features
-from peptally.model.kits import plain_label
-from peptally.quantify.columns import apply_design, design_of_columns
+from peptally.quantify.channel_order import are_reporters
+from peptally.quantify.columns import apply_design, design_of_columns, without_silent_columns
 from peptally.quantify.sequences import with_sequences
 from peptally.workflows.quantifier import quantifier_outputs
 from peptally.workflows.results import Outputs
@@ -21,12 +21,14 @@ from peptally.workflows.settings import JobSettings, QuantifySettings
 def table_features(
     path: Path, design: Design | None, proteins: list[Path], settings: QuantifySettings
 ) -> tuple[Features, Design]:
+    filtered = settings.preset != "proteome-discoverer"
     if proteins:
         refuse_settings(settings.table, "--proteins is for Proteome Discoverer's own exports")
-        table = read_discoverer_export(path, proteins[0], settings.fdr)
+        table = read_discoverer_export(path, proteins[0], settings.fdr, design, filtered)
     else:
-        table = read_quantity_table(path, design, settings.fdr, settings.table)
-    return table.features, design or table.design or design_of_columns(table.features)
+        table = read_quantity_table(path, design, settings.fdr, settings.table, filtered)
+    design = design or table.design or design_of_columns(table.features)
+    return table.features, without_silent_columns(table.features, design)
 
 
 def table_outputs(
@@ -34,8 +36,8 @@ def table_outputs(
 ) -> Outputs:
     if database is not None:
         features = with_sequences(features, database)
-    channels = features.columns["channel"].drop_nulls()
-    isobaric = features.isobaric or (len(channels) > 0 and all(map(plain_label, channels)))
+    channels = features.columns["channel"].drop_nulls().to_list()
+    isobaric = features.isobaric or are_reporters(channels)
     by_sample = replace(apply_design(features, design), isobaric=isobaric)
     outputs = quantifier_outputs(by_sample, design, settings)
     outputs.writers["ions.parquet"] = lambda path: write_features(path, features)

@@ -38,8 +38,12 @@ def read_quantity_table(
     design: Design | None = None,
     fdr: float = _USUAL_FDR,
     settings: TableSettings | None = None,
+    filtered: bool = True,
 ) -> QuantityTable:
-    """Read a table of any known kind. `design` serves only to pick a wide table's columns."""
+    """Read a table of any known kind. `design` serves only to pick a wide table's columns.
+
+    Unless it is to be `filtered`, an export of Proteome Discoverer keeps all that counts there.
+    """
     settings = settings or TableSettings()
     if consensus.is_consensusxml(read_head(path)):
         refuse_settings(settings, f"{path.name} is consensusXML")
@@ -48,7 +52,7 @@ def read_quantity_table(
         source = Source(path)
         is_as_exported = settings == TableSettings() and is_discoverer_export(source.headers)
         if is_as_exported and not _is_merely_alike(source, design):
-            return read_discoverer_export(path, fdr=fdr)
+            return read_discoverer_export(path, None, fdr, design, filtered)
         layout = _layout(source, design, _named_columns(source, settings))
         _check_fdr(path, layout, fdr)
         if layout.reporters and not design:
@@ -129,7 +133,7 @@ def _without_idle_labels(rows: Rows, layout: Layout) -> tuple[Rows, Layout]:
     """Spectronaut exports a column for each label that a search might have had."""
     if layout.values[0].channel not in ("1", "reference", "target") or layout.reporters:
         return rows, layout
-    filled = ~np.isnan(rows.values).all(axis=0)
+    filled = [not np.isnan(column).all() for column in rows.values.T]
     used = {one.channel for one, has_any in zip(layout.values, filled, strict=True) if has_any}
     kept = [index for index, one in enumerate(layout.values) if one.channel in used or not used]
     values = [layout.values[index] for index in kept]

@@ -142,6 +142,10 @@ SPECTRONAUT = (
     _spectronaut(_PROTEINS | _POOLED | {"peptide": f"{_STRIPPED}|{_MODIFIED}"}, "PEP.Quantity"),
     _spectronaut(_PROTEINS, "PG.MS2Channel{label}|PG.MS1Channel{label}", "PG.Qvalue"),
     _spectronaut(_PROTEINS | _POOLED, "PG.Quantity", "PG.Qvalue"),
+    replace(
+        _spectronaut(_PROTEINS | _POOLED, "PG.Log2Quantity", "PG.Qvalue"),
+        habits=replace(_SPECTRONAUT_HABITS, scale="log2"),
+    ),
 )
 
 
@@ -227,7 +231,7 @@ ALPHADIA = (
             "|precursor.mod_seq_hash",
         ),
         quantities=(OTHERS,),
-        facts="precursor.idx|precursor_idx|__index_level_0__",
+        facts="precursor.idx|precursor_idx",
         only_if=lambda source: not source.find("raw.name", "run"),
     ),
 )

@@ -16,7 +16,8 @@ OTHERS = "all other columns of numbers"
 TRAILING = "the columns of numbers after the last known one"
 
 _ONLY_RUN = "experiment"
-_UNUSED_CHANNEL = re.compile(r"(?i)NA(?:[\W_]+\d*\W?)?")
+# FragPipe's unused channels, as they are numbered when read; and the references of its plexes.
+_NO_SAMPLE = re.compile(r"NA(?: \(\d+\)|\.+\d*)?|na(?:_\d+)?|RefD?Int_.*")
 _LABELS = {"l": "light", "m": "medium", "h": "heavy"}
 
 
@@ -97,12 +98,12 @@ def _values(dialect: Dialect, source: Source, quantity: str) -> list[Values]:
         return [Values(header)] if (header := source.find(quantity)) else []
     known = _known(dialect, source)
     found = [(header, one) for header, one in source.matching(quantity) if header not in known]
-    found = [(h, one) for h, one in found if not _UNUSED_CHANNEL.fullmatch(one.get("run", ""))]
+    found = [(h, one) for h, one in found if not _NO_SAMPLE.fullmatch(one.get("run", ""))]
     written = [next((one[key] for key in one if key != "run"), None) for _, one in found]
     if "{number}" in quantity and found:
         numbers = [int(one["number"]) for _, one in found]  # from 0 or 1
         written = [str(number + 1 - min(*numbers, 1)) for number in numbers]
-    elif "{label}" in quantity:
+    elif found and "label" in found[0][1]:
         written = [_LABELS.get(label := one["label"].lower(), label) for _, one in found]
         if len(set(written)) < 2 or not any(len(source.sample(header)) for header, _ in found):
             return []
@@ -123,12 +124,10 @@ def _unknown(dialect: Dialect, source: Source, which: str) -> list[str]:
     known, headers = _known(dialect, source), source.headers
     if which == TRAILING:
         headers = headers[max(index for index, one in enumerate(headers) if one in known) :]
-    # A column without a header holds row numbers. `RefInt_` is a plex's reference.
-    no_sample = re.compile(r"column \d+|X|Unnamed\W+\d+|RefD?Int_.*")
     return [
         header
         for header in headers
         if header not in known
-        and not (no_sample.fullmatch(header) or _UNUSED_CHANNEL.fullmatch(header))
+        and not (_NO_SAMPLE.fullmatch(header) or source.counts_rows(header))
         and source.is_numeric(header)
     ]

@@ -37,7 +37,7 @@ def with_labels(path: Path, rows: Rows, layout: Layout) -> tuple[Rows, pl.DataFr
     if "form" in layout.columns and _forms(path, rows.facts["form"])["channel"].n_unique() > 1:
         raise file_error(
             path,
-            f"'{layout.values[0].header}' adds up the labelled forms in '{layout.columns['form']}'. "
+            f"'{layout.values[0].header}' adds up the labelled forms of a peptide. "
             "Export the table again with a quantity for each form, such as FG.Quantity.",
         )
     facts = rows.facts
@@ -144,8 +144,8 @@ def _with_channels(path: Path, forms: pl.DataFrame) -> pl.DataFrame:
         .when(is_light | text.str.contains(_LIGHT_TAG))
         .then(pl.lit("light"))
     )
-    found = sites.with_columns(channel=channel).group_by("peptide")
-    found = found.agg(pl.col("channel").drop_nulls().unique())
+    sites = sites.with_columns(channel=channel)
+    found = sites.group_by("peptide").agg(pl.col("channel").drop_nulls().unique())
     shown, is_twin = pl.col("channel").list, pl.col("peptide").n_unique().over("light") > 1
     return (
         forms.drop("channel")

@@ -19,7 +19,7 @@ _COMMON = {
 }
 _CHANNELS = (
     *("Reporter intensity corrected {number}", "Reporter intensity {number}"),
-    "Intensity {label}",
+    "Intensity {letter}",
 )
 _BY_EXPERIMENT = (*(f"{one} {{run}}" for one in _CHANNELS), *_CHANNELS, "Intensity {run}")
 _PEPTIDE = "Modified sequence|Sequence"
@@ -96,7 +96,7 @@ MAXQUANT = (
         marks=("Majority protein IDs",),
         # A group's plain intensity sums whichever peptides a run has; its LFQ intensity does not.
         quantities=(
-            *("LFQ intensity {label} {run}", "LFQ intensity {label}", "LFQ intensity {run}"),
+            *("LFQ intensity {letter} {run}", "LFQ intensity {letter}", "LFQ intensity {run}"),
             *_BY_EXPERIMENT,
         ),
         columns=_COMMON

@@ -38,7 +38,8 @@ def linear(path: Path, values: Floats, scale: str) -> Floats:
             "intensities. If they are linear, say so with --set table.scale=linear.",
         )
     journal.note(f"{path.name}: the values are taken as {scale}.")
-    return np.exp2(exponents)
+    np.exp2(exponents, out=values)
+    return values
 
 
 def _measured(values: Floats) -> Floats:

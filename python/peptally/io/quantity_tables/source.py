@@ -25,13 +25,15 @@ _LANDMARKS = (
 )
 _NOT_MEASURED = ("Filtered", "filtered", "n.def.", "ND", "n.d.", "Profiled")
 _SAMPLED_ROWS = 1000
+_ROW_NAMES = re.compile(r"column 1|X|\.{3}1|Unnamed\W+0|__index_level_0__")
 _PUNCTUATION = r"[\W_]*"
 _FIELDS = {
     "run": r"(?P<run>.+)",
     # FragPipe's further intensities of a sample are not further samples.
-    "sample": r"(?P<run>.+)(?<![\W_]MaxLFQ)(?<![\W_]Unique)(?<![\W_]Total)(?<!^MaxLFQ)",
+    "sample": r"(?!.*(?P<gaps>[\W_])(?:MaxLFQ|Unique|Total)(?P=gaps)Intensity$)(?P<run>.+)",
     "pivot": r"(?:X?[\W_]\d+[\W_]+|(?-i:x)\d+_)?(?P<run>.+?)(?:[\W_]htrms)?",
-    "label": r"(?P<label>[LMH]|light|medium|heavy|reference|target|(?<=channel)\d)",
+    "letter": r"(?P<label>[LMH])",
+    "label": r"(?P<label>light|medium|heavy|reference|target|(?<=channel)\d)",
     "number": r"(?P<number>\d+)",
     "tag": r"X?(?P<tag>1[123]\d(?:[NC]D?)?)",
     "channel": r"(?P<channel>.+)",
@@ -89,7 +91,7 @@ class Source:
         pattern = re.compile(_pattern(template), re.IGNORECASE)
         self.refuse_namesakes(filter(pattern.fullmatch, self._first.repeated))
         return [
-            (header, {key: text for key, text in found.groupdict().items() if key != "gap"})
+            (header, {key: text for key, text in found.groupdict().items() if key[:3] != "gap"})
             for header in self.headers
             if (found := pattern.fullmatch(header))
         ]
@@ -119,6 +121,13 @@ class Source:
         """Whether the column starts with numbers, if with anything. A few slips do not count."""
         cells = self.sample(header)
         return cells.str.contains(LIKE_A_NUMBER).sum() >= len(cells) / 2
+
+    def counts_rows(self, header: str) -> bool:
+        """Whether the column holds the row numbers that R and pandas add."""
+        if not _ROW_NAMES.fullmatch(header):
+            return False
+        numbers = self.sampled_numbers(header)
+        return header != "X" or bool((numbers % 1 == 0).all() and numbers.is_sorted())
 
     def pieces(
         self, text: Mapping[str, str], numbers: Mapping[str, str], problems: list[str]

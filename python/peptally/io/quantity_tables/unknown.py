@@ -10,8 +10,8 @@ from peptally.errors import did_you_mean, file_error, listed
 from peptally.io.files import run_name
 from peptally.io.quantity_tables.layout import Habits, Layout, Values
 from peptally.io.quantity_tables.source import Source
-from peptally.io.table_header import folded
 from peptally.model.design import Design
+from peptally.model.run_names import is_rewritten
 
 _PROTEIN = (
     *("protein group", "protein groups", "pg.proteingroups", "majority protein ids"),
@@ -157,25 +157,26 @@ def all_named(source: Source, design: Design) -> list[Values]:
 
 
 def _fitting(source: Source, file: str) -> list[str]:
-    """The columns that a design's `file` may mean. R puts an X before a leading digit."""
+    """The columns that a design's `file` may mean."""
     source.refuse_namesakes([file])
     if file in source.headers:
         return [file]
     name = run_name(file)
     return [h for h in source.headers if run_name(h).casefold() == name.casefold()] or [
-        h for h in source.headers if folded(run_name(h)) in (folded(name), folded(f"X{name}"))
+        h for h in source.headers if is_rewritten(h, file) or is_rewritten(run_name(h), name)
     ]
 
 
 def _named(source: Source, design: Design) -> list[Values]:
-    values, problems = {}, []
+    values: dict[str, Values] = {}
+    problems = []
     rows = design.used.unique("file", keep="first", maintain_order=True)
     for line, file in rows.select("line", "file").rows():
         fitting = _fitting(source, file)
         if len(fitting) == 1:
             header = fitting[0]
-            is_rewritten = run_name(header).casefold() != run_name(file).casefold()
-            values.setdefault(header, Values(header, file if is_rewritten else header))
+            differs = run_name(header).casefold() != run_name(file).casefold()
+            values.setdefault(header, Values(header, file if differs else header))
         else:
             problems.append(
                 f"there is no column '{file}', which line {line} of {design.source} names."
@@ -247,7 +248,11 @@ def _alike(source: Source, headers: list[str]) -> bool:
 
 
 def _numeric(source: Source) -> list[str]:
-    return [header for header in source.headers if source.is_numeric(header)]
+    return [
+        header
+        for header in source.headers
+        if source.is_numeric(header) and not source.counts_rows(header)
+    ]
 
 
 def _what_is_numeric(headers: list[str]) -> str:
