@@ -88,6 +88,12 @@ def run_multiplex(
     if not settings.labels:
         raise SettingsError('Name the labels of each sample, as in --labels "[][Lys8,Arg10]".')
     scheme = LabelScheme.parse(settings.labels)
+    has_deuterium = any(label.deuterium for sample in scheme.samples for label in sample)
+    if settings.tracing.deuterium_shift and not has_deuterium:
+        raise SettingsError(
+            "'tracing.deuterium_shift' would have no effect: no label holds deuterium. "
+            "Leave that out."
+        )
     given = {"ids": ids, "fasta": fasta, "design": design, "config": configs}
     inputs = {"run": paths(runs)} | {role: distinct_paths(files) for role, files in given.items()}
     inputs = with_stray_psms(inputs) | {"normalization": reference_databases(settings)}
