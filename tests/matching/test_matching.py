@@ -101,17 +101,16 @@ def test_a_few_psms_without_mz_are_held_against_their_masses():
         match(*({**p, "scan": n} for n, p in enumerate(psms)), scans=scans)
 
 
-def paired(files, runs, mz=500.0):
+def paired(files, runs):
     tables = [
-        pl.DataFrame([{"run": run, "mz": mz, "decoy": False}], schema=PSM_SCHEMA)
-        for run in files.values()
+        pl.DataFrame([{"run": run, "decoy": False}], schema=PSM_SCHEMA) for run in files.values()
     ]
     return [table["run"][0] for table in pair_with_runs(list(map(Path, files)), tables, runs)]
 
 
 @pytest.mark.parametrize("inside", ["r%C3%A9p%20A", "re\u0301p A", "rép_A"])
 def test_other_spellings_of_a_run(inside):
-    assert paired({"x.tsv": inside, "y.tsv": "b"}, ["b", "rép A"], None) == ["rép A", "b"]
+    assert paired({"x.tsv": inside, "y.tsv": "b"}, ["b", "rép A"]) == ["rép A", "b"]
 
 
 def test_a_similar_name_does_not_make_another_run_ours():
@@ -122,8 +121,11 @@ def test_a_similar_name_does_not_make_another_run_ours():
         paired({"x.idXML": "x", "y.idXML": "y"}, ["a"])
 
 
-def test_pairing_by_position_needs_something_to_confirm_it():
-    files = {"x.pout": None, "y.pout": None}
-    assert paired(files, ["a", "b"]) == ["a", "b"]
-    with pytest.raises(InputError, match="Name the file like its run"):
-        paired(files, ["a", "b"], mz=None)
+def test_pairing_by_position_needs_the_masses_to_confirm_it():
+    psm = {"scan": 1, "peptide": "PEPTIDEK", "sequence": "PEPTIDEK", "decoy": False}
+    table, files = pl.DataFrame([psm], schema=PSM_SCHEMA), [Path("x.pout"), Path("y.pout")]
+    first, _ = pair_with_runs(files, [table, table], ["a", "b"])
+    own = run_of([mass.fast_mass("PEPTIDEK", charge=2)])
+    assert match_spectra("a", first, own, MatchingSettings()).to_list() == [0]
+    with pytest.raises(InputError, match="0 of 1 peptides have the mass"):
+        match_spectra("a", first, run_of([777.0]), MatchingSettings())

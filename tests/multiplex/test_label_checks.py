@@ -60,7 +60,7 @@ def test_half_wrong_labels_are_refused_with_the_right_ones(
 ):
     study = study_of(true)
     ids = study.ids if searched else light_psms(study, tmp_path)
-    with pytest.raises(peptally.PeptallyError, match=re.escape(f'--labels "{true}"')):
+    with pytest.raises(peptally.PeptallyError, match=re.escape(f'"{true}"')):
         peptally.run_multiplex(study.runs, ids=ids, labels=given)
 
 
@@ -70,7 +70,7 @@ def test_half_wrong_labels_are_refused_with_the_right_ones(
 )
 def test_crossed_or_chemical_labels(study_of, true, given):
     study = study_of(true)
-    with pytest.raises(peptally.PeptallyError, match=re.escape(f'--labels "{true}"')):
+    with pytest.raises(peptally.PeptallyError, match=re.escape(f'"{true}"')):
         peptally.run_multiplex(study.runs, ids=study.ids, labels=given)
 
 

@@ -9,7 +9,7 @@ from peptally.model.kits import KITS
 from peptally.model.masses import C13_SHIFT, PROTON
 from peptally.model.sites import modification_sites, neutral_masses
 
-FEWEST_TO_CORRELATE = 30
+_FEWEST_TO_CORRELATE = 30
 _LEAST_CORRELATION = 0.5
 _SAME_MASS = 0.05  # Da
 # Fixed modifications that such files often leave out: of amines, and of cysteine.
@@ -19,6 +19,7 @@ _ALKYLS = (0.0, 57.021464, 45.987721)
 
 def check_by_peptides(name: str, psms: pl.DataFrame, ms2: pl.DataFrame) -> None:
     """`psms` has the `index` of each one's scan. Refuse if their peptides do not suit those."""
+    guessed = psms.get_column("run_guessed", default=pl.Series([False])).any()
     psms = psms.filter(pl.col("mz").is_null()).select("index", "peptide", "sequence", "charge")
     if psms.is_empty():
         return
@@ -31,10 +32,11 @@ def check_by_peptides(name: str, psms: pl.DataFrame, ms2: pl.DataFrame) -> None:
     if pairs.is_empty():
         return
     # Modifications can outweigh the difference between peptides of much the same length.
-    if pairs.height >= FEWEST_TO_CORRELATE and pairs["length"].to_numpy().std() >= 2:
+    if pairs.height >= _FEWEST_TO_CORRELATE and pairs["length"].to_numpy().std() >= 2:
         doubt = _doubt_of_lengths(pairs)
     else:
-        doubt = _doubt_of_masses(pairs.head(1000), scans, astray=1 - pairs.height / psms.height)
+        astray = pairs.height <= 0.8 * psms.height
+        doubt = _doubt_of_masses(pairs.head(1000), scans, suspect=guessed or astray)
     if doubt:
         raise InputError(
             f"{name}: its PSMs state no precursor m/z, and {doubt}. Check that the search was run "
@@ -53,9 +55,9 @@ def _doubt_of_lengths(pairs: pl.DataFrame) -> str | None:
     )
 
 
-def _doubt_of_masses(pairs: pl.DataFrame, scans: pl.DataFrame, astray: float) -> str | None:
+def _doubt_of_masses(pairs: pl.DataFrame, scans: pl.DataFrame, suspect: bool) -> str | None:
     """Masses that do not fit may be due to a rare modification. They are not if other scans have
-    them, or if a share of the PSMs is `astray`, and names no MS2 at all."""
+    them, or if the PSMs are `suspect`: their run is a guess, or many name no MS2 at all."""
     possible = _possible_masses(pairs)
     fitting = (np.abs(possible - pairs["mass"].to_numpy()[:, None]) < _SAME_MASS).any(axis=1)
     if fitting.mean() >= 0.5:
@@ -65,7 +67,7 @@ def _doubt_of_masses(pairs: pl.DataFrame, scans: pl.DataFrame, astray: float) ->
     low, high = (
         mz.searchsorted((possible + side) / charge + PROTON) for side in (-_SAME_MASS, _SAME_MASS)
     )
-    if astray < 0.2 and (high > low).any(axis=1).mean() < 0.8:
+    if not suspect and (high > low).any(axis=1).mean() < 0.8:
         return None
     return f"only {fitting.sum()} of {len(fitting)} peptides have the mass of the scan they name"
 

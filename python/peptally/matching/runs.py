@@ -11,7 +11,6 @@ import polars as pl
 
 from peptally import journal
 from peptally.errors import InputError, file_error, listed
-from peptally.matching.peptide_masses import FEWEST_TO_CORRELATE
 from peptally.model.run_names import run_name
 
 
@@ -30,7 +29,8 @@ def pair_with_runs(
 ) -> list[pl.DataFrame]:
     """Set each PSM's `run`: by the names inside its file, else by file name, else by position.
 
-    Files that hold only decoys are paired among themselves, beside the others.
+    Files that hold only decoys are paired among themselves, beside the others. `run_guessed` marks
+    the PSMs whose run rests on nothing but the order of the files.
     """
     apart = [holds_decoys_only(table) for table in tables]
     if not any(apart) or all(apart) or _is_one_file_per_run(tables, runs):
@@ -53,6 +53,7 @@ def _pair(
     paths: Sequence[Path], tables: Sequence[pl.DataFrame], runs: Sequence[str], decoys: bool = False
 ) -> list[pl.DataFrame]:
     tables = [t.with_columns(pl.col("run").replace(_respelled(_runs_in(t), runs))) for t in tables]
+    tables = [table.with_columns(run_guessed=False) for table in tables]
     claimed = {name for table in tables for name in _runs_in(table)}
     paired = [_by_name(*file, runs, claimed) for file in zip(paths, tables, strict=True)]
     named = {run for table in paired if table is not None for run in table["run"].unique()}
@@ -78,19 +79,11 @@ def _pair(
                 f"its PSMs are of the runs {listed(inside)}, but the runs given are "
                 f"{listed(runs)}. Name the spectrum files as they were named in the search.",
             )
-        if len(set(free)) > 1 and not (decoys or _can_be_confirmed(tables[position])):
-            raise file_error(
-                path,
-                "it names none of the runs, and its few PSMs state no precursor m/z, so nothing "
-                f"confirms that it is of '{run}'. Name the file like its run.",
-            )
         journal.note(f"{path.name} names none of the runs, and is paired by position with {run}.")
-        paired[position] = tables[position].with_columns(run=pl.lit(run))
+        paired[position] = tables[position].with_columns(
+            run=pl.lit(run), run_guessed=len(set(free)) > 1
+        )
     return [table for table in paired if table is not None]
-
-
-def _can_be_confirmed(psms: pl.DataFrame) -> bool:
-    return psms["mz"].count() > 0 or psms.height >= FEWEST_TO_CORRELATE
 
 
 def _by_name(

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from peptally.errors import InputError
 from peptally.model.arrays import Floats, Ints, Mask
 from peptally.model.labels import LABELS, Label, LabelScheme
 from peptally.multiplex.envelopes import Targets
@@ -45,7 +44,8 @@ class LabelCheck:
     area: Floats
     trace: Trace
 
-    def run(self, name: str) -> None:
+    def misfit(self) -> str | None:
+        """What the scans show instead, if they contradict the scheme."""
         known = [label for label in LABELS.values() if label.family == self.scheme.family]
         counts = {label.sites: self._count(label.sites) for label in known}
         # Channels that the scheme puts in one place have one area between them.
@@ -61,7 +61,8 @@ class LabelCheck:
             if len(rows):
                 forms[sites] = {one: self._seen(one, sites, count[rows], rows) for one in own}
         if any(self._contradicts(sites, forms) for sites in forms):
-            raise InputError(f"{name}: {self._describe(forms)}")
+            return self._describe(forms)
+        return None
 
     def _count(self, sites: str) -> Ints:
         if self.scheme.is_chemical:
@@ -120,10 +121,10 @@ class LabelCheck:
         )
         samples = max(map(len, shown.values()))
         if samples < 2 or any(len(own) not in (1, samples) for own in shown.values()):
-            return f"{said} Correct --labels."
+            return f"{said} Check --labels."
         by_site = (own * (samples // len(own)) for _, own in sorted(shown.items()))
         fitting = tuple(tuple(filter(None, sample)) for sample in zip(*by_site, strict=True))
-        return f'{said} They show --labels "{LabelScheme(fitting)}".'
+        return f'{said} Check --labels: the data show "{LabelScheme(fitting)}".'
 
 
 def _mass_and_deuterium(label: Label | None) -> Floats:

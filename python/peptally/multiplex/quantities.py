@@ -27,13 +27,17 @@ class RunQuantities:
     calibration: Calibration
     found_share: float | None  # of the confident precursors, in their identified channel
     labelling: dict[str, dict[str, float | None]]  # by figure and channel
+    misfit: str | None  # how the survey scans contradict the labels
 
 
 def confident_psms(psms: pl.DataFrame, score: Score) -> Mask:
-    """The targets at an FDR of 1% within these PSMs; all of them if there are no decoys."""
+    """The targets at an FDR of 1% within these PSMs, by decoys or else by error probabilities."""
     decoy: Mask = psms["decoy"].fill_null(False).to_numpy()
     if not decoy.any():
-        return ~decoy
+        pep = psms["pep"].fill_null(0).to_numpy()
+        ordered = np.sort(pep)
+        within = ordered[np.cumsum(ordered) <= 0.01 * np.arange(1, len(pep) + 1)]
+        return np.asarray(pep <= within.max(initial=-1))
     merit = psms.select(score.oriented().fill_null(-np.inf)).to_series().to_numpy()
     return accepted(merit, decoy, q_values(merit, decoy), 0.01)[0] & ~decoy
 
@@ -60,7 +64,7 @@ def multiplet_ions(
 
 
 def quantify_psms(
-    name: str, placed: Placed, tracer: Tracer, score: Score, settings: TracingSettings
+    placed: Placed, tracer: Tracer, score: Score, settings: TracingSettings
 ) -> RunQuantities:
     """Each precursor is read once, where its best PSM lies, and all its PSMs get that result."""
     psms, scheme = placed.psms, placed.sites.scheme
@@ -83,7 +87,7 @@ def quantify_psms(
         return tracer.trace(some, sure_voltage[at], calibration)
 
     sequences, counts = psms["sequence"][rows], placed.sites.counts[rows[sure]]
-    LabelCheck(scheme, sequences[sure], counts, sure_targets, found.area[sure], trace).run(name)
+    check = LabelCheck(scheme, sequences[sure], counts, sure_targets, found.area[sure], trace)
     labelling: dict[str, dict[str, float | None]] = {"efficiency": {}, "arg_to_pro": {}}
     if scheme.is_chemical:
         labelling["efficiency"]["all"] = searched_efficiency(placed.sites, confident)
@@ -111,4 +115,5 @@ def quantify_psms(
         calibration,
         float(seen.mean()) if len(seen) else None,
         labelling,
+        check.misfit(),
     )

@@ -8,7 +8,7 @@ from typing import ClassVar
 import polars as pl
 
 from peptally import journal
-from peptally.errors import InputError, file_error
+from peptally.errors import EmptyResultError, InputError, file_error
 from peptally.io.files import run_name
 from peptally.io.spectra import read_spectra
 from peptally.io.stage_store import StoredResult
@@ -60,10 +60,12 @@ class Tracing(Stage):
             )
         journal.count("spectra read", surveys.spectra)
         placed = place_psms(_located(name, psms, surveys, self.matching), self.scheme)
-        found = quantify_psms(name, placed, Tracer(surveys.maps), self.score, self.tracing)
+        found = quantify_psms(placed, Tracer(surveys.maps), self.score, self.tracing)
         _check_signal(name, found, self.tracing.min_found_share)
         _report(name, found)
         facts = {**asdict(found.calibration), "found_share": found.found_share, **found.labelling}
+        if found.misfit:
+            facts["misfit"] = f"{name}: {found.misfit}"
         ions = found.ions
         by_channel = {
             part: pl.DataFrame(values, list(ions.channels), orient="row")
@@ -72,6 +74,9 @@ class Tracing(Stage):
         return Found({"measurements": ions.measurements, **by_channel}, facts)
 
     def ions_of(self, stored: StoredResult) -> Ions:
+        # Wrong labels are a fault of the whole job, not of a run that could be skipped.
+        if misfit := stored.facts.get("misfit"):
+            raise EmptyResultError(misfit)
         parts = ("measurements", "abundance", "reason")
         measurements, abundance, reason = pl.collect_all(map(stored.scan, parts))
         values, reasons = abundance.to_numpy(order="c"), reason.to_numpy(order="c")
