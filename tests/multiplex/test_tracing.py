@@ -12,6 +12,7 @@ import peptally
 from spectra_files import mzml, precursor, spectrum
 
 PROTON = 1.007276467
+FILTERED = {"decoys.already_filtered": True}
 TIMES = np.arange(60.0, 140.0)
 
 
@@ -74,7 +75,7 @@ class Run:
         scans = scans or [spectrum(i, 1, self.peaks(t), rt=t) for i, t in enumerate(TIMES)]
         ids = idxml(folder / "run.idXML", self.psms)
         self.results = peptally.run_multiplex(
-            mzml(folder / "run.mzML", scans), ids=ids, labels=labels
+            mzml(folder / "run.mzML", scans), ids=ids, labels=labels, set=FILTERED
         )
         return self.results.precursors.filter(peptide=sequence)
 
@@ -195,7 +196,9 @@ def test_real_profile_spectra_agree_with_feature_finder_multiplex(data, tmp_path
             (stand_in(mz, heavy[1], z, labels), int(z), rt, mz) for (rt, mz, _, z), heavy in pairs
         ]
         ids = idxml(tmp_path / "ids.idXML", psms)
-        rows = peptally.run_multiplex(f"{stem}_input.mzML", ids=ids, labels=labels).precursors
+        rows = peptally.run_multiplex(
+            f"{stem}_input.mzML", ids=ids, labels=labels, set=FILTERED
+        ).precursors
         for light, heavy in pairs:
             own = (pl.col("mz").first().over("peptide") - light[1]).abs() < 1e-3
             ours = rows.filter(own)["abundance"].to_numpy()

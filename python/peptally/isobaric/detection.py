@@ -92,8 +92,8 @@ def detect_layout(
         or _doubt_of_parents(run.scans, level)
     )
     if problem and settings.check_reporters:
-        scans = run.scans.filter(pl.col("level") == level)["index"]
-        summary = extract_reporters(run, scans, kit, layout.tolerance, offset).summary()
+        index = run.scans.filter(pl.col("level") == level)["index"]
+        summary = extract_reporters(run, index, kit, layout.tolerance, offset).summary()
         raise InputError(
             f"{name}: {problem}\nAt the masses of {kit.name}, in MS{level}:\n"
             f"{describe_channels(summary)}\n"

@@ -74,12 +74,13 @@ def check_searched_labels(scheme: LabelScheme, peptides: pl.Series) -> None:
     """
     if scheme.family != "SILAC":
         return
-    found = _sites_of(peptides.unique())
+    peptides = peptides.unique()
+    found, sequences = _sites_of(peptides), peptides.str.replace_all(SQUARE_BRACKETS, "")
     searched: dict[str, list[Label]] = {"K": [], "R": []}
     for label in (one for one in LABELS.values() if one.family == scheme.family):
         carriers = found.filter(_same(pl.col("mass"), pl.lit(label.mass)), site=label.sites)
-        possible = peptides.unique().str.replace_all(SQUARE_BRACKETS, "").str.contains(label.sites)
-        if carriers["row"].n_unique() >= max(_FEWEST_CARRIERS, _CARRIED_SHARE * possible.sum()):
+        possible = int(sequences.str.contains(label.sites).sum())
+        if carriers["row"].n_unique() >= max(_FEWEST_CARRIERS, _CARRIED_SHARE * possible):
             searched[label.sites].append(label)
     lysines, arginines = searched.values()
     if lysines and arginines and len(lysines) != len(arginines):
@@ -92,7 +93,7 @@ def check_searched_labels(scheme: LabelScheme, peptides: pl.Series) -> None:
         return
     # Labels may be paired in another way than by mass, if the peptides with both agree.
     if set().union(*shown) <= set().union(*named):
-        sites = count_label_sites(peptides.unique(), scheme)
+        sites = count_label_sites(peptides, scheme)
         mixed = (sites.conflict == "labels of several channels").sum()
         with_both = (sites.counts > 0).all(axis=1) & (sites.labelled > 1) & (sites.channel >= 0)
         if mixed < max(_FEWEST_CARRIERS, with_both.sum()):
