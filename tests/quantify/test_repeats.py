@@ -6,8 +6,11 @@ import pytest
 
 from peptally.errors import InputError
 from peptally.io.design import read_design
+from peptally.io.quantity_tables import read_quantity_table
 from peptally.model.features import COLUMN_SCHEMA, Features
+from peptally.model.ions import Ions
 from peptally.quantify.columns import apply_design
+from peptally.quantify.sums import sum_into_samples, with_repeats_merged
 
 TRUTH = np.exp2(np.random.default_rng(1).uniform(15, 25, 400))
 
@@ -43,8 +46,37 @@ def test_fractions_are_summed_if_they_share_few_ions_or_are_declared(first_sampl
     np.testing.assert_allclose(first_sample(values), np.nansum(values[:, :2], axis=1))
 
 
+def test_a_run_of_another_condition_is_noticed_in_real_data(data, tmp_path):
+    features = read_quantity_table(
+        data / "proteobench-hye/CustomFormat_DDA_quant_ions_test.txt.gz"
+    ).features
+    runs = features.columns["run"].sort()
+
+    def applied(samples, conditions):
+        rows = map(",".join, zip(runs, samples, conditions, strict=True))
+        (tmp_path / "d.csv").write_text("\n".join(["file,sample,condition", *rows, ""]))
+        return apply_design(features, read_design(tmp_path / "d.csv"))
+
+    assert applied("aacdef", "AAABBB").abundance.shape[1] == 5
+    with pytest.raises(InputError, match="are both called 'a'"):
+        applied("abcaef", "AAAABB")
+
+
 def test_different_samples_under_one_name_are_refused(first_sample):
     values = measured(4)
     values[:20, 1] *= 4
     with pytest.raises(InputError, match="'a', 'b' are both called 's'"):
         first_sample(values)
+
+
+def test_the_ions_of_a_labelled_run_that_was_injected_twice(tmp_path):
+    rows = [f"{run},{label},{label},{label}" for run in "ab" for label in ("light", "heavy")]
+    (tmp_path / "d.csv").write_text("\n".join(["file,channel,sample,condition", *rows, ""]))
+    design = read_design(tmp_path / "d.csv")
+    values = np.tile(TRUTH, 2)[:, None] * [1, 4]
+    values[:30, 1] = np.nan
+    runs = pl.DataFrame({"run": ["a"] * 400 + ["b"] * 400})
+    ions, ion = Ions(runs, ("light", "heavy"), values, None, None), np.tile(np.arange(400), 2)
+    sums = sum_into_samples(ions, ion, 400, design)
+    merged = with_repeats_merged(sums, ions, ion, design, isobaric=False)
+    np.testing.assert_allclose(merged, TRUTH[:, None] * [1, 4])

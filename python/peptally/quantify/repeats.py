@@ -18,9 +18,12 @@ RunValues = Callable[[str], Floats]
 
 _OVERLAP = 0.6  # of the smaller run's ions; neighbouring fractions share fewer
 _LEAST_SHARED = 10
-_MOST_SCATTER = 1.5  # log2, for repeats that have no other samples to be held against
-_TIMES_USUAL = 2
-_LEAST_SCATTER = 0.2  # log2; runs that agree so well are never refused
+_MOST_SCATTER = 1  # log2, for repeats that have no other samples to be held against
+_TIMES_USUAL = 1.75
+_FOLLOWS = 0.35  # a correlation
+_BEYOND_CHANCE = 4  # its standard errors
+_POOLED = 3  # samples that stand for a condition
+_LEAST_SCATTER = 0.15  # log2; runs that agree so well are never refused
 _PEERS = 9
 _RUNS_HELD = 8
 
@@ -93,18 +96,23 @@ def _median(values: Floats) -> float:
     return float(np.median(known)) if len(known) else 0.0
 
 
-def _scatter(pair: pl.DataFrame, of_run: RunValues) -> float:
-    """The standard deviation of log2 ratios between two rows of a design; NaN if too few.
-
-    A labelled channel is taken relative to the others of its run.
-    """
+def _profile(rows: pl.DataFrame, of_run: RunValues) -> Floats:
+    """The mean log2 abundances of rows of a design; a channel's relative to the rest of its run."""
     profiles = []
-    for run, place in pair.select("run", "place").rows():
+    for run, place in rows.select("run", "place").rows():
         logs = np.log2(of_run(run))
         profiles.append(logs[:, place] - (logs.mean(axis=1) if logs.shape[1] > 1 else 0))
-    ratios = profiles[0] - profiles[1]
+    mean: Floats = np.mean(profiles, axis=0)
+    return mean
+
+
+def _scatter(pair: pl.DataFrame, of_run: RunValues) -> float:
+    """The mean of |r − median r| over the log2 ratios r of two rows of a design; NaN if few."""
+    ratios = _profile(pair[0], of_run) - _profile(pair[1], of_run)
     ratios = ratios[np.isfinite(ratios)]
-    return float(ratios.std()) if len(ratios) >= _LEAST_SHARED else np.nan
+    if len(ratios) < _LEAST_SHARED:
+        return np.nan
+    return float(np.abs(ratios - np.median(ratios)).mean())
 
 
 def _usual_scatter(used: pl.DataFrame, of_run: RunValues) -> float:
@@ -116,21 +124,47 @@ def _usual_scatter(used: pl.DataFrame, of_run: RunValues) -> float:
     return _median(np.array([_scatter(pair, of_run) for pair in islice(pairs, _PEERS)]))
 
 
+def _differ_as_conditions(pair: pl.DataFrame, used: pl.DataFrame, of_run: RunValues) -> bool:
+    """Whether the ratios of the two follow those of another condition to the rest of their own."""
+    others = used.filter(
+        pl.col("fraction").eq_missing(pair["fraction"][0]), pl.col("sample") != pair["sample"][0]
+    )
+    is_own = pl.col("condition").eq_missing(pair["condition"][0])
+    if (own := others.filter(is_own).head(_POOLED)).is_empty():
+        return False
+    ratios, base = _profile(pair[0], of_run) - _profile(pair[1], of_run), _profile(own, of_run)
+    for rows in others.filter(~is_own).partition_by("condition")[:_PEERS]:
+        both = np.array([ratios, _profile(rows.head(_POOLED), of_run) - base])
+        both = both[:, np.isfinite(both).all(axis=0)]
+        if both.shape[1] >= _LEAST_SHARED and np.ptp(both, axis=1).all():
+            least = max(_FOLLOWS, _BEYOND_CHANCE / np.sqrt(both.shape[1]))
+            if abs(np.corrcoef(both)[0, 1]) > least:
+                return True
+    return False
+
+
 def _check_agreement(
     design: Design, used: pl.DataFrame, repeats: Sequence[Sequence[str]], of_run: RunValues
 ) -> None:
     usual = _usual_scatter(used, of_run)
-    limit = max(_TIMES_USUAL * usual, _LEAST_SCATTER) if usual else _MOST_SCATTER
+
+    def disagree(pair: pl.DataFrame) -> bool:
+        scatter = _scatter(pair, of_run)
+        if not scatter > max(usual, _LEAST_SCATTER):
+            return False
+        limit = _TIMES_USUAL * usual or _MOST_SCATTER
+        return scatter > limit or _differ_as_conditions(pair, used, of_run)
+
     problems = []
     for runs in repeats:
         samples = used.filter(pl.col("run").is_in(runs)).partition_by("sample")
-        pairs = [rows[[0, other]] for rows in samples for other in range(1, rows.height)]
-        if pair := next(([one] for one in pairs if _scatter(one, of_run) > limit), None):
-            problems.append(
-                f"the runs {listed(pair[0]['run'].to_list())} are both called "
-                f"'{pair[0]['sample'][0]}'. They share too many ions for fractions, and differ "
-                "too much for repeated injections. Give each its own sample name; or, if they "
-                "are fractions, number them in a column 'fraction'."
-            )
+        pairs = (rows[[0, other]] for rows in samples for other in range(1, rows.height))
+        problems += [
+            f"the runs {listed(pair['run'].to_list())} are both called '{pair['sample'][0]}'. They "
+            "share too many ions for fractions, and differ too much for repeated injections. Give "
+            "each its own sample name, and one 'replicate' if they are repeats after all; or, if "
+            "they are fractions, number them in a column 'fraction'."
+            for pair in islice(filter(disagree, pairs), 1)
+        ]
     if problems:
         raise file_error(design.source, problems)
