@@ -184,6 +184,10 @@ DIALECTS = {
         {"a": [1], "b": [0.5]},
     ),
     "TMT-Integrator without logarithms": (["Index|ReferenceIntensity|a|b", "P|200|100|400"], TWO),
+    "TMT-Integrator, reordered": (
+        ["a|b|ReferenceIntensity|NumberPSM|Index", "100|400|200|9|P"],
+        TWO,
+    ),
     "alphaDIA 2": (
         [f"{ALPHADIA}|pg.intensity", "a|P|PEPK|2|100|7", "b|P|PEPK|2|400|7"],
         TWO,

@@ -106,7 +106,10 @@ _PRECURSORS = _PROTEINS | {
     "imputed": "EG.IsImputed",
     "identified": "EG.Identified",
 }
-_FORMS = _PRECURSORS | {"peptide": f"FG.LabeledSequence|{_MODIFIED}"}
+_FORMS = _PRECURSORS | {
+    "peptide": f"FG.LabeledSequence|{_MODIFIED}",
+    "sequence": "EG.ModifiedSequence",
+}
 _POOLED = {"form": "FG.LabeledSequence"}
 _FRAGMENTS = _FORMS | {
     "ion": "F.FrgIon",

@@ -17,7 +17,7 @@ TRAILING = "the columns of numbers after the last known one"
 
 _ONLY_RUN = "experiment"
 # FragPipe's unused channels, as they are numbered when read; and the references of its plexes.
-_NO_SAMPLE = re.compile(r"NA(?: \(\d+\)|\.+\d*)?|na(?:_\d+)?|RefD?Int_.*")
+_NO_SAMPLE = re.compile(r"(?:NA|na)(?: \(\d+\)|\.+\d*)?|na_[2-9]|RefD?Int_.*")
 _LABELS = {"l": "light", "m": "medium", "h": "heavy"}
 
 

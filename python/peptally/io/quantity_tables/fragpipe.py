@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from peptally.io.quantity_tables.dialect import TRAILING, Dialect
+from peptally.io.quantity_tables.dialect import OTHERS, TRAILING, Dialect
 from peptally.io.quantity_tables.layout import Habits
 from peptally.io.quantity_tables.source import Source
 
@@ -65,14 +65,14 @@ _PSMS = Dialect(
 _INTEGRATED = Dialect(
     "a report of TMT-Integrator",
     marks=("Index", "ReferenceIntensity"),
-    quantities=(TRAILING,),
+    quantities=(TRAILING, OTHERS),
     columns={
         "protein": "Index",
         "gene": "Gene",
         "description": "Protein Description",
     },
     habits=Habits(scale="log2 or linear"),
-    facts="NumberPSM|MaxPepProb",
+    facts="NumberPSM|MaxPepProb|Start|End|Spectrum Number|Organism|Indistinguishable Proteins",
 )
 
 

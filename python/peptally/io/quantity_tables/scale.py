@@ -43,7 +43,8 @@ def linear(path: Path, values: Floats, scale: str) -> Floats:
 
 
 def _measured(values: Floats) -> Floats:
-    return values[np.isfinite(values) & (values != 0)]
+    measured: Floats = values[np.isfinite(values) & (values != 0)]
+    return measured
 
 
 def _are_logarithms(values: Floats, known: bool) -> bool:
