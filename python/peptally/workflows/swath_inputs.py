@@ -40,7 +40,9 @@ def load_run(
     limits = read_swath_windows(windows_file) if windows_file else None
     split = split or len(paths) > 1
     wanted = pl.col("level").is_between(1 if with_ms1 else 2, 2)
-    batches = (read_spectra(path, wanted, with_mobility=with_mobility) for path in paths)
+    batches = (
+        read_spectra(path, wanted, with_mobility=with_mobility, traced=True) for path in paths
+    )
     run = _joined(
         paths,
         [_read(path, own, split, force, new_map) for path, own in zip(paths, batches, strict=True)],
