@@ -139,6 +139,6 @@ def test_a_peptide_has_one_row_however_many_plexes_hold_it(tmp_path):
     assert len(rows) == len({(row[name], row["accession"]) for row in rows})
     written = {row[name]: abundances(row, "peptide") for row in rows}
     assert list(written) == done.peptides["peptide"].to_list()
-    expected = done.peptides.select(done.samples["sample"].to_list()).to_numpy()
+    expected = done.peptides.select(*dict.fromkeys(done.samples["sample"])).to_numpy()
     np.testing.assert_allclose(list(written.values()), expected, rtol=1e-6)
     assert read_psms(done.folder / "results.mzTab").psms.height == done.psms.height
