@@ -102,3 +102,25 @@ def test_opposite_labels_are_noticed_in_spectra(study_of):
     study = study_of("[Arg10][Lys8]", changing_share=0, loading_scatter=1.5)
     results = peptally.run_multiplex(study.runs, ids=study.ids, labels=DUPLEX)
     assert any("lysine and with arginine disagree" in text for text in results.warnings)
+
+
+def test_psms_without_mz_labels_or_fixed_modifications(study_of, tmp_path):
+    study = study_of(DUPLEX)
+    scan = pl.col("spectrum").str.extract(r"scan=(\d+)")
+    study.psms.select(
+        SpecId=pl.format("{}_{}_{}_1", "run", scan, "charge"),
+        Label=1 - 2 * pl.col("decoy").cast(pl.Int64),
+        ScanNr=scan,
+        score="score",
+        Peptide=pl.col("peptide").str.replace_all("[Carbamidomethyl]", "", literal=True),
+        Proteins=pl.col("proteins").list.join(";"),
+    ).write_csv(pin := tmp_path / "all.pin", separator="\t")
+    found, plain = (
+        peptally.run_multiplex(study.runs, ids=ids, labels=DUPLEX).precursors.drop_nulls(
+            "abundance"
+        )
+        for ids in (pin, study.ids)
+    )
+    assert found["peptide"].str.contains("Carbamidomethyl").any()
+    assert found.height == pytest.approx(plain.height, rel=0.01)
+    assert found["abundance"].sum() == pytest.approx(plain["abundance"].sum(), rel=0.01)

@@ -1,19 +1,22 @@
 """Holding PSMs that state no precursor m/z against the scans that they name."""
 
+from itertools import product
+
 import numpy as np
 import polars as pl
 
 from peptally.errors import InputError
 from peptally.model.arrays import Floats
 from peptally.model.kits import KITS
+from peptally.model.labels import LABELS
 from peptally.model.masses import C13_SHIFT, PROTON
 from peptally.model.sites import modification_sites, neutral_masses
 
 _FEWEST_TO_CORRELATE = 30
 _LEAST_CORRELATION = 0.5
 _SAME_MASS = 0.05  # Da
-# Fixed modifications that such files often leave out: of amines, and of cysteine.
-_TAGS = (0.0, *sorted({kit.tag_mass for kit in KITS.values() if kit.tag_mass}))
+# What such files often leave out: fixed modifications of amines and of cysteine, and labels.
+_TAGS = sorted({kit.tag_mass for kit in KITS.values() if kit.tag_mass})
 _ALKYLS = (0.0, 57.021464, 45.987721)
 
 
@@ -73,15 +76,19 @@ def _doubt_of_masses(pairs: pl.DataFrame, scans: pl.DataFrame, suspect: bool) ->
 
 
 def _possible_masses(psms: pl.DataFrame) -> Floats:
-    """PSMs by all usual fixed modifications and isotopes."""
+    """PSMs by all usual fixed modifications, labels and isotopes."""
     sequence = psms["sequence"]
     written = neutral_masses(sequence, modification_sites(psms["peptide"])).to_numpy()
-    lysines, cysteines = (sequence.str.count_matches(residue).to_numpy() for residue in "KC")
+    lysines, arginines, cysteines = (sequence.str.count_matches(one).to_numpy() for one in "KRC")
+
+    def on(sites: str) -> list[float]:
+        return [0.0, *(label.mass for label in LABELS.values() if label.sites == sites)]
+
+    labels = [k * lysines + r * arginines for k, r in product(on("K"), on("R"))]
+    labels += [tag * (lysines + 1) for tag in (*_TAGS, *on("Kn"))]
     return np.column_stack(
         [
-            written + tag * (lysines + 1) + alkyl * cysteines + isotope * C13_SHIFT
-            for tag in _TAGS
-            for alkyl in _ALKYLS
-            for isotope in range(3)
+            written + label + alkyl * cysteines + isotope * C13_SHIFT
+            for label, alkyl, isotope in product(labels, _ALKYLS, range(3))
         ]
     )

@@ -14,6 +14,7 @@ from peptally.io.spectra import read_spectra
 from peptally.io.stage_store import StoredResult
 from peptally.matching.settings import MatchingSettings
 from peptally.matching.spectra import match_spectra
+from peptally.model.fixed_modifications import with_fixed_modifications
 from peptally.model.identifications import Score
 from peptally.model.ions import Ions
 from peptally.model.labels import LabelScheme
@@ -59,7 +60,7 @@ class Tracing(Stage):
                 "there. Convert the raw file again with all MS levels.",
             )
         journal.count("spectra read", surveys.spectra)
-        placed = place_psms(_located(name, psms, surveys, self.matching), self.scheme)
+        placed = place_psms(_located(name, psms, self.score, surveys, self.matching), self.scheme)
         found = quantify_psms(placed, Tracer(surveys.maps), self.score, self.tracing)
         _check_signal(name, found, self.tracing.min_found_share)
         _report(name, found)
@@ -84,17 +85,24 @@ class Tracing(Stage):
 
 
 def _located(
-    name: str, psms: pl.DataFrame, surveys: Surveys, settings: MatchingSettings
+    name: str, psms: pl.DataFrame, score: Score, surveys: Surveys, settings: MatchingSettings
 ) -> pl.DataFrame:
     """With the time and FAIMS voltage of each PSM's own scan, or else the time that it states."""
     self_contained = not psms["rt"].has_nulls() and len(surveys.maps) == 1
     if surveys.fragments.is_empty() and self_contained:
         return psms.with_columns(faims=pl.lit(next(iter(surveys.maps)), pl.Float64))
     index = match_spectra(name, psms, surveys.fragments, settings)
-    own = surveys.fragments.select("index", "faims", "id", own_rt="rt")
+    own = surveys.fragments.select(
+        "index", "faims", "id", own_rt="rt", own_mz="mz", own_charge="charge"
+    )
     psms = psms.with_columns(index).join(own, on="index", how="left", maintain_order="left")
     if len(surveys.maps) == 1:
         psms = psms.with_columns(faims=pl.lit(next(iter(surveys.maps)), pl.Float64))
+    if psms["mz"].has_nulls():
+        # Only the scan's precursor can then show the channel, and what the file leaves out.
+        stated = (pl.coalesce(column, f"own_{column}") for column in ("mz", "charge"))
+        best_first = psms.with_columns(stated).with_row_index("row").sort(-score.oriented())
+        psms = with_fixed_modifications(best_first, name).sort("row").drop("row")
     return psms.with_columns(spectrum=pl.coalesce("id", "spectrum"), rt="own_rt")
 
 
