@@ -308,6 +308,13 @@ def test_spectronauts_labels_are_no_replicates_of_each_other(read):
             ],
             "adds up the labelled forms",
         ),
+        (
+            [
+                "Modified sequence|Leading proteins|Raw file|Reporter intensity 1",
+                *("_PEPR_|P|r|100", "_PEPR(Arg10)_|P|r|400"),
+            ],
+            "isotope labels besides",
+        ),
         (["gene|a|b", "A|100|200", "B|100|200", "C|100|200", "A|300|400"], "table.protein"),
         (["protein|file|a|b", "P|plex1|100|200", "P|plex2|300|400"], "table.intensity"),
         ([f"{FRAGPIPE}|a Intensity|b Intensity|a Intensity", "P|P|E|100|200|300"], "2 columns"),

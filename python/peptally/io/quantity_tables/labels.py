@@ -45,12 +45,12 @@ def with_labels(path: Path, rows: Rows, layout: Layout) -> tuple[Rows, pl.DataFr
     forms = _forms(path, facts["peptide"], is_stated)
     is_derived = forms["channel"].drop_nulls().n_unique() > 1
     if is_derived and layout.values[0].channel:
-        journal.warn(
-            f"{path.name} has isotope labels besides its channels, and a protein's value covers "
-            "all of them. To compare labels, give each a table of its own."
+        raise file_error(
+            path,
+            "its peptides carry different isotope labels besides the channels of its columns, and "
+            "those are different samples. Give the rows of each label a table of their own.",
         )
-        is_derived = False
-    elif is_stated or is_derived:
+    if is_stated or is_derived:
         forms = forms.with_columns(peptide="light")
     if is_derived:
         channels = forms.select(pl.col("written", "channel").cast(pl.Categorical))
