@@ -110,7 +110,7 @@ def paired(files, runs):
 
 @pytest.mark.parametrize("inside", ["r%C3%A9p%20A", "re\u0301p A", "rép_A"])
 def test_other_spellings_of_a_run(inside):
-    assert paired({"x.tsv": inside, "y.tsv": "b"}, ["b", "rép A"]) == ["rép A", "b"]
+    assert paired({"x.tsv": inside, "y.tsv": "b%20B"}, ["b B", "rép A"]) == ["rép A", "b B"]
 
 
 def test_a_similar_name_does_not_make_another_run_ours():
