@@ -9,7 +9,6 @@ from peptally import run_isobaric
 from peptally.inference.proteins import infer_proteins
 from peptally.inference.settings import InferenceSettings
 from peptally.io import mztab_writer
-from peptally.io.psms import read_psms
 from peptally.model.design import Design
 from peptally.model.identifications import PROTEIN_SCHEMA, Identifications, Score
 from peptally.model.ions import MEASUREMENT_SCHEMA, Ions
@@ -141,4 +140,4 @@ def test_a_peptide_has_one_row_however_many_plexes_hold_it(tmp_path):
     assert list(written) == done.peptides["peptide"].to_list()
     expected = done.peptides.select(*dict.fromkeys(done.samples["sample"])).to_numpy()
     np.testing.assert_allclose(list(written.values()), expected, rtol=1e-6)
-    assert read_psms(done.folder / "results.mzTab").psms.height == done.psms.height
+    assert len({row["PSM_ID"] for row in rows_of(found.spectrum_match_table)}) == done.psms.height
