@@ -75,5 +75,5 @@ def test_skyline_boundaries_hold_every_peak(dia, tmp_path):
 
 
 def test_skyline_boundaries_are_not_promised_for_other_data(plexes):
-    results = peptally.run_quantify(plexes[1].folder, set="exports.skyline=true")
-    assert any("exports.skyline has no effect" in text for text in results.warnings)
+    with pytest.raises(peptally.SettingsError, match=r"'exports\.skyline' would have no effect"):
+        peptally.run_quantify(plexes[1].folder, set="exports.skyline=true")

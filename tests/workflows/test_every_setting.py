@@ -193,8 +193,11 @@ def test_no_setting_is_ignored(command, outcome):
         is_redo = command != "quantify" and name in shared
         if (key := (str(beside), is_redo)) not in baselines:
             baselines[key] = outcome(command, beside, is_redo)[0]
-            assert not isinstance(baselines[key], str), baselines[key]
-        found, consulted = outcome(command, beside | {name: another_value(name, field)}, is_redo)
+        changed = {name: another_value(name, field)}
+        if isinstance(baselines[key], str):  # this path refuses what the setting needs
+            assert f"'{name}' would have no effect" in outcome(command, changed, is_redo)[0]
+            continue
+        found, consulted = outcome(command, beside | changed, is_redo)
         is_excused = name.startswith(NEED_OTHER_DATA) and name.rpartition(".")[2] in consulted
         if found == baselines[key] and not is_excused:
             ignored.append(name)

@@ -120,9 +120,12 @@ def test_the_run_calibrates_itself(tmp_path):
 
 @pytest.mark.parametrize("name", ["mass_tolerance", "peak_width", "deuterium_shift"])
 def test_given_values_replace_measured_ones(swapped, tmp_path, name):
-    study, _ = swapped
-    options = {"ids": study.ids[0], "labels": DUPLEX, "set": {f"tracing.{name}": 7}}
-    assert run_facts(peptally.run_multiplex(study.runs[0], out=tmp_path, **options))[name] == 7
+    study, labels, value = swapped[0], DUPLEX, 7
+    if name == "deuterium_shift":  # refused where no label holds deuterium
+        labels, value = DIMETHYL, -0.123
+        study, _ = analysed(tmp_path / "dimethyl", labels=labels, proteins=15)
+    options = {"ids": study.ids[0], "labels": labels, "set": {f"tracing.{name}": value}}
+    assert run_facts(peptally.run_multiplex(study.runs[0], out=tmp_path, **options))[name] == value
 
 
 def test_wrong_labels_are_no_success(swapped, tmp_path):

@@ -154,11 +154,14 @@ class Request:
 
     def settings(self, model: type[J], earlier: Mapping[str, object] | None = None) -> J:
         """On top of the `earlier` settings of a folder, and those on the preset."""
-        given = self.filed | self.typed
+        given, problems = self.filed | self.typed, []
         if "fdr" in given:
-            given["fdr"] = _rate(given["fdr"], is_filed="fdr" not in self.typed)
+            try:
+                given["fdr"] = _rate(given.pop("fdr"), is_filed="fdr" not in self.typed)
+            except SettingsError as error:
+                problems.append(str(error))
         asked = dict(flattened(earlier or {})) | given
-        return _validated(model, _of_preset(asked.get("preset")) | asked)
+        return _validated(model, _of_preset(asked.get("preset")) | asked, problems)
 
     def chosen(self, settings: JobSettings) -> list[str]:
         """Those that ask for something. A file, or a list of all settings, may repeat defaults."""
@@ -211,14 +214,15 @@ def _rate(value: object, is_filed: bool) -> object:
         place = 'fdr = "{}" in the settings file' if is_filed else "--fdr {}"
         share = f" or {number / 100:g}" if number < 100 * _READS_AS_PERCENT else ""
         raise SettingsError(
-            f"An FDR of {number:g} could mean {number:g}% or a share, which would let nearly "
-            f"everything pass. Write {place.format(f'{number:g}%')}{share}; or "
+            f"fdr is '{number:g}', which reads like a percentage, but a bare number is a share. "
+            f"Write {place.format(f'{number:g}%')}{share}; or "
             f"{place.format('100%')} for no filter."
         )
     return number
 
 
-def _validated(model: type[S], flat: Mapping[str, object]) -> S:
+def _validated(model: type[S], flat: Mapping[str, object], others: Sequence[str] = ()) -> S:
+    """All problems are raised together, with the `others` that were found before."""
     fields = dict(setting_fields(model))
     known = list(fields)
     problems = [_unknown(name, known) for name in flat if name not in known]
@@ -236,8 +240,8 @@ def _validated(model: type[S], flat: Mapping[str, object]) -> S:
             f"{'.'.join(map(str, fault['loc']))} is {fault['input']!r}. {fault['msg']}."
             for fault in error.errors()
         ]
-    if problems:
-        raise SettingsError("\n".join(problems))
+    if problems or others:
+        raise SettingsError("\n".join([*problems, *others]))
     return settings
 
 
