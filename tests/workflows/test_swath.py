@@ -254,10 +254,15 @@ def test_a_library_without_useful_times_still_works(study, tmp_path):
 
 def test_given_tolerances_replace_the_measured_ones(study, tmp_path):
     given = {"ms2_tolerance": 20, "ms1_tolerance": 9, "rt_tolerance": 30, "peak_width": 8}
-    settings = {"search": {**given, "use_ms1": False}}
+    settings = {"search": given}
     done = peptally.run_swath(study.runs[0], library=study.library, set=settings, out=tmp_path)
     tolerances = record(done)["runs"]["A1"]["calibration"]["tolerances"]
     assert [*tolerances.values()] == [20, 9, 30, 8, None]
+    assert shares(done.precursors, study.precursors)[0] > 0.6
+
+
+def test_a_run_can_be_searched_without_its_survey_scans(study):
+    done = peptally.run_swath(study.runs[0], library=study.library, set={"search.use_ms1": False})
     assert shares(done.precursors, study.precursors)[0] > 0.6
 
 
