@@ -190,7 +190,8 @@ def test_the_methods_claim_no_fdr_that_an_export_exceeds(tmp_path, q_value, is_w
     export = {"Accession": ["P1", "P2"], "Exp. q-value": [0, q_value]}
     export |= {"Abundance: F1: Sample": [5, 6], "Abundance: F2: Sample": [7, 8]}
     pl.DataFrame(export, strict=False).write_csv(tmp_path / "export.txt", separator="\t")
-    peptally.run_quantify(tmp_path / "export.txt", out=tmp_path / "out")
+    whole = {"preset": "proteome-discoverer"}  # which keeps every row of an export
+    peptally.run_quantify(tmp_path / "export.txt", out=tmp_path / "out", **whole)
     assert ("rate of 1%" in methods(tmp_path / "out")) == is_within
 
 
