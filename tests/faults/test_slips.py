@@ -15,6 +15,8 @@ from peptally import InputError, OutputError, SettingsError
 from peptally.cli.main import main
 from peptally.io.tsv import read_tsv, write_tsv
 from peptally.simulate.isobaric import IsobaricPlan, write_isobaric_study
+from peptally.workflows.cohort.job import spectra_job
+from peptally.workflows.settings import SwathSettings
 
 STORED = Path(__file__).parents[1] / "stored"
 
@@ -206,3 +208,14 @@ def test_signed_conditions_stay_text_and_are_read_back(study, isobaric, tmp_path
     assert peptally.run_quantify(out, design=out / "samples.tsv").proteins.equals(first.proteins)
     exported = peptally.run_quantify(out / "msstats_tmt.csv")
     assert {"+Dox", "-Dox"} <= set(exported.samples["condition"])
+
+
+def test_a_label_free_sample_that_has_lost_a_fraction_is_left_out(tmp_path):
+    rows = (f"{name}{part},{name},{name[0]},{part}\n" for name in ("a1", "b1") for part in (1, 2))
+    (design := tmp_path / "design.csv").write_text(
+        "file,sample,condition,fraction\n" + "".join(rows)
+    )
+    inputs = {"design": [design]}
+    with spectra_job("swath", SwathSettings(keep_going=True), inputs, None, None) as job:
+        job.fail("a12", InputError("cut off"))
+        assert job.without_failed(job.read_design()).samples == ["b1"]
