@@ -72,7 +72,8 @@ def test_stored_factors_do_not_serve_another_design(normalised, tmp_path):
 @pytest.mark.parametrize("is_old", [False, True])
 def test_a_redo_keeps_the_warnings_about_the_table(quantify, is_old, tmp_path):
     table = tmp_path / "table.csv"
-    table.write_text(table.read_text() + table.read_text().splitlines()[1] + "\n")  # a row twice
+    long = pl.read_csv(table).insert_column(1, pl.lit("long " * 800).alias("description"))
+    table.write_text(long.write_csv().rstrip())  # as if it had been cut off
     first = quantify()
     warning = next(text for text in first.warnings if "table.csv" in text)
     if is_old:
@@ -85,7 +86,7 @@ def test_a_redo_keeps_the_warnings_about_the_table(quantify, is_old, tmp_path):
 def test_warnings_about_a_design_go_with_it(quantify, tmp_path):
     design = tmp_path / "design.csv"
     (mended := tmp_path / "mended.csv").write_text(design.read_text())
-    design.write_text(design.read_text().replace("a3,a\n", "a3,A\n"))
+    design.write_text(design.read_text().replace("a3,a3", "a3,A2"))
     first = quantify()
     (warning,) = [text for text in first.warnings if "design.csv" in text]
     assert warning in run_quantify(first.folder).warnings
