@@ -123,7 +123,7 @@ def test_the_results_folder(study, tmp_path):
 
 
 def test_earlier_results_are_replaced_but_other_files_are_not(study, tmp_path):
-    analyse(study, out=tmp_path)
+    analyse(study, out=tmp_path, ids=None)
     analyse(study, out=tmp_path, ids=None)
     assert not (tmp_path / "proteins.tsv").exists()
     (tmp_path / "proteins.tsv").write_text("mine")

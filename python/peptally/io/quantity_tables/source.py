@@ -14,6 +14,7 @@ from peptally.io.files import open_input, read_head
 from peptally.io.numbers import LIKE_A_NUMBER, is_missing, parse_numbers
 from peptally.io.table import Table, read_table_pieces
 from peptally.io.table_header import folded
+from peptally.io.tsv import unmarked
 
 # By these the header is told from a title above it.
 _LANDMARKS = (
@@ -141,7 +142,7 @@ class Source:
             yield pl.DataFrame(
                 [
                     table.lines,
-                    *(table.cells[h].cast(pl.String).alias(name) for name, h in text.items()),
+                    *(unmarked(table.cells[h].cast(pl.String)).alias(n) for n, h in text.items()),
                     *(parsed[header].alias(name) for name, header in numbers.items()),
                 ]
             )

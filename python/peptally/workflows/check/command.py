@@ -19,6 +19,7 @@ from peptally.quantify.samples import check_runs
 from peptally.workflows.check.fit import fit_kit, fit_library, fit_psms
 from peptally.workflows.check.kinds import Known, identify, looks_like_design
 from peptally.workflows.check.outline import Outline, outline_of
+from peptally.workflows.inputs import read_designs
 from peptally.workflows.psm_files import join_psms
 from peptally.workflows.quantifier import check_job
 from peptally.workflows.runs import run_names
@@ -77,9 +78,17 @@ class _Check:
                 with self.noting_problem():
                     fit_library(run, library.content)
         names = [run.name for run in runs] or (psms and sorted(set(psms.psms["run"]))) or []
-        for design in [known.content for known in self.files["design"]] or [None]:
+        for design in self._designs() or [None]:
             with self.noting_problem():
                 self._kits(runs, psms, self._fitted(design, names) if design else None)
+
+    def _designs(self) -> list[Design | None]:
+        """Designs of different runs are parts of one, as for --design. Others are alternatives."""
+        designs: list[Design | None] = [known.content for known in self.files["design"]]
+        runs = [run for one in designs if one for run in set(one.rows["run"])]
+        if len(designs) < 2 or len(set(runs)) < len(runs):
+            return designs
+        return [read_designs([known.path for known in self.files["design"]])]
 
     def _psms(self, runs: Sequence[Outline]) -> Identifications | None:
         files = self.files["search results"]
@@ -89,7 +98,7 @@ class _Check:
         names = [run.name for run in runs] or ([] if inside.has_nulls() else sorted(set(inside)))
         if not (files and names):
             return None
-        fasta = next((known.path for known in self.files["database"]), None)
+        fasta = [known.path for known in self.files["database"]]
         paths, contents = [known.path for known in files], [known.content for known in files]
         return join_psms(paths, contents, names, self.settings.decoys, fasta)
 
