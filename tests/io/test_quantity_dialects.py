@@ -434,3 +434,28 @@ def test_consensusxml_without_q_values_is_filtered(tmp_path, score_type):
         f"{''.join(map(feature, range(240)))}</consensusXML>"
     )
     assert read_quantity_table(tmp_path / "t.consensusXML").features.rows.height == 200
+
+
+@pytest.mark.parametrize("header", ["qvalue", "Q.Value", "m_score", "m_score_protein_global"])
+def test_an_unknown_long_table_is_filtered_by_its_q_values(read, header):
+    rows = ["a|P|PEPK|100|0.001", "b|P|PEPK|400|0.001", "a|P|AAAK|900|0.4"]
+    assert cells(read(f"filename|ProteinName|Sequence|Intensity|{header}", *rows)) == TWO
+
+
+def test_a_table_of_perseus_keeps_its_verdicts_and_is_matched_by_run(read):
+    header = "LFQ intensity a|LFQ intensity b|C: Reverse|C: Only identified by site|T: Protein IDs"
+    assert cells(read(header, "100|400|||P", "70|70|+||Q", "80|80||+|R", files="ab")) == TWO
+
+
+def test_a_design_that_fits_two_families_of_columns_is_refused(read):
+    with pytest.raises(InputError, match="there is no column 'a'"):
+        read("Protein|Area a|Area b|Intensity a|Intensity b", "P|100|400|200|300", files="ab")
+
+
+def test_spiked_standards_cost_no_peptide_that_lacks_their_residue(read):
+    rows = [f"r|P|PEP{'A' * length}R|2|10" for length in range(30)]
+    table = read(DIANN, *rows, "r|P|PEPK|2|100", "r|P|PEPK(UniMod:259)|2|400")
+    assert {name: sum(values) for name, values in cells(table).items()} == {
+        "r light": 400,
+        "r heavy": 400,
+    }

@@ -24,6 +24,7 @@ _MTRAQ = {
     r"UNIMOD:889|mTRAQ[^\]\d:]*4": "mTRAQ:13C(3)15N(1)",
     r"UNIMOD:1302|mTRAQ[^\]\d:]*8": "mTRAQ:13C(6)15N(2)",
 }
+_FEW = 0.05  # of the peptides; so few labelled ones are standards, spiked into a light sample
 _SITE = r"[A-Z-]?(?:\[[^\]]*\])+|[A-Z]"
 
 
@@ -147,13 +148,14 @@ def _with_channels(path: Path, forms: pl.DataFrame) -> pl.DataFrame:
     sites = sites.with_columns(channel=channel)
     found = sites.group_by("peptide").agg(pl.col("channel").drop_nulls().unique())
     shown, is_twin = pl.col("channel").list, pl.col("peptide").n_unique().over("light") > 1
+    is_spiked = pl.col("peptide").str.contains(_HEAVY).mean() < _FEW
     return (
         forms.drop("channel")
         .join(found, on="peptide", how="left", maintain_order="left")
         .with_columns(
             channel=pl.when(shown.len() == 1)
             .then(shown.first())
-            .when(shown.len() == 0, is_twin)
+            .when(shown.len() == 0, is_twin | is_spiked)
             .then(pl.lit("light"))
         )
     )

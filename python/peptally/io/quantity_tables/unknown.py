@@ -18,6 +18,7 @@ _PROTEIN = (
     *("master protein accessions", "proteins", "protein", "protein ids", "protein id"),
     *("protein accessions", "protein accession", "accession", "accessions", "accession number"),
     *("uniprot", "uniprot id", "uniprot accession", "protein name", "protein names", "prot"),
+    *("t: majority protein ids", "t: protein ids"),  # Perseus puts a column's type before it
 )
 _GENE = ("gene", "genes", "gene name", "gene names", "gene symbol")
 _PEPTIDE = (
@@ -31,6 +32,7 @@ _SEQUENCE = r"^[A-Z]{5,60}$"
 _AROUND_RESIDUES = r"\[[^\]]*\]+|\([^)]*\)+|^[A-Z-]\.|\.[A-Z-]$|[_.n-]|\d+$"
 _ACCESSION = r"\||[OPQ]\d[A-Z\d]{3}\d|[A-NR-Z]\d[A-Z][A-Z\d]{2}\d|^[A-Z]P_\d|^ENS|^AT\dG"
 _INTENSITY = re.compile(r"(?i)intensit|abundance|quantity|(?<![a-z])area")
+_BEFORE_RUN = re.compile(r"(?i)^(lfq[ ._])?(intensity|abundance|quantity|area)[ ._:]+")
 _NOT_A_SAMPLE = re.compile(
     r"(?i)(?<![a-z])(count|number|num|n[ro]|psms?|peptides|spectra|score|[pq].?val(ue)?|fdr|pep|mass"
     r"|mw|m.?z|rt|time|length|coverage|ratio|fold|fc|log\d*|cv|id|index|rank|start|end|total|sum"
@@ -49,12 +51,23 @@ _QUANTITY = ("intensity", "abundance", "quantity", "area", "value")
 _OTHER_COLUMNS = {
     "gene": _GENE,
     "description": ("description", "protein description"),
-    "decoy": ("decoy", "is decoy", "reverse"),
-    "contaminant": ("potential contaminant", "contaminant", "is contaminant"),
-    "only_by_site": ("only identified by site",),
+    "decoy": ("decoy", "is decoy", "reverse", "c: reverse"),
+    "contaminant": (
+        "potential contaminant",
+        "contaminant",
+        "is contaminant",
+        "c: potential contaminant",
+    ),
+    "only_by_site": ("only identified by site", "c: only identified by site"),
     "standard": ("standard type",),
     "truncated": ("truncated",),
     "channel": ("isotope label type",),
+}
+# In a long table these judge a row's identification; in a wide one, maybe a comparison.
+_Q_VALUES = {
+    "run_q": ("q value", "q val", "m score", "precursor q value", "psm q value"),
+    "peptide_q": ("m score peptide global", "peptide q value", "global q value"),
+    "protein_q": ("m score protein global", "protein q value"),
 }
 _IF_LONG = (
     " If the table has a row per run, name its columns with --set table.run=NAME and "
@@ -69,6 +82,9 @@ def layout(source: Source, design: Design | None, named: Mapping[str, str]) -> L
     values = [Values(named.pop("intensity"))] if is_long else None
     values = values or (_named(source, design) if design else None)
     columns = _columns(source, {one.header for one in values or ()}, named)
+    if is_long and "named_q" not in named:
+        q_values = {role: source.find(*names) for role, names in _Q_VALUES.items()}
+        columns |= {role: h for role, h in q_values.items() if h and source.is_numeric(h)}
     if not values:
         # A q-value here may as well be that of a comparison, so it filters nothing.
         facts = {source.find(*_CHARGE), source.find("q_value"), *columns.values()}
@@ -162,9 +178,11 @@ def _fitting(source: Source, file: str) -> list[str]:
     if file in source.headers:
         return [file]
     name = run_name(file)
-    return [h for h in source.headers if run_name(h).casefold() == name.casefold()] or [
-        h for h in source.headers if is_rewritten(h, file) or is_rewritten(run_name(h), name)
-    ]
+    return (
+        [h for h in source.headers if run_name(h).casefold() == name.casefold()]
+        or [h for h in source.headers if is_rewritten(h, file) or is_rewritten(run_name(h), name)]
+        or [h for h in source.headers if _BEFORE_RUN.sub("", h).casefold() == name.casefold()]
+    )
 
 
 def _named(source: Source, design: Design) -> list[Values]:
