@@ -1,5 +1,6 @@
 import gzip
 import io
+import re
 
 import polars as pl
 import pytest
@@ -229,3 +230,13 @@ def test_mztab_as_the_standard_writes_it(read):
 def test_a_header_alone_holds_no_psms(data, read, name):
     with (gzip.open if name.endswith(".gz") else open)(data / IDS / name, "rt") as stream:
         assert read(stream.readline()).psms.is_empty()
+
+
+@pytest.mark.parametrize("name", ["maxquant_msms.txt", "maxquant_tmt_evidence.txt.gz"])
+@pytest.mark.parametrize("mark", [".", "_"])
+def test_a_table_that_passed_through_r_gives_the_same_psms(data, tmp_path, name, mark):
+    original = data / "format-samples/ids" / name
+    table = pl.read_csv(original, separator="\t", infer_schema=False, quote_char=None)
+    table = table.rename(lambda header: re.sub(r"\W", mark, header))
+    table.write_csv(tmp_path / "saved.txt", separator="\t", null_value="NA")
+    assert read_psms(tmp_path / "saved.txt").psms.equals(read_psms(original).psms)

@@ -18,6 +18,7 @@ from peptally.io.psms.mztab import read_mztab_psms
 from peptally.io.psms.pepxml import read_pepxml
 from peptally.io.psms.percolator import read_percolator_xml, read_pin, read_pout
 from peptally.io.psms.sage import read_sage_parquet, read_sage_tsv
+from peptally.io.table_header import folded
 from peptally.io.text import as_utf8
 from peptally.io.workbook import is_workbook
 from peptally.model.identifications import Identifications
@@ -44,8 +45,8 @@ def _xml_root(head: bytes) -> str | None:
 def _has_columns(*choices: set[str]) -> Callable[[bytes], bool]:
     def recognises(head: bytes) -> bool:
         lines = head.replace(delimiter_of(head).encode(), b"\t").splitlines()[:_HEADER_WITHIN]
-        headers = [set(header_cells(line)) for line in lines]
-        return any(columns <= header for columns in choices for header in headers)
+        headers = [set(map(folded, header_cells(line))) for line in lines]
+        return any(set(map(folded, one)) <= header for one in choices for header in headers)
 
     return recognises
 

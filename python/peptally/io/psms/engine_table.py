@@ -4,6 +4,7 @@ Engines write tabs and plain numbers. What a spreadsheet has saved is first brou
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 
 import polars as pl
@@ -13,6 +14,7 @@ from peptally.io.cells import check_ending, load, sheet_rows, split_records
 from peptally.io.files import read_head
 from peptally.io.limits import MAX_COLUMNS
 from peptally.io.numbers import LIKE_A_NUMBER, Mark, parse_numbers
+from peptally.io.table_header import folded
 from peptally.io.text import as_utf8
 
 _PIECE_BYTES = 1 << 24
@@ -59,13 +61,20 @@ class EngineTable:
         self.preamble: list[str] = []
         self.header: list[str] = []
         self._start = 0
-        while not set(known_by) & set(self.header) and self._start < len(content):
+        while self._place(known_by) is None and self._start < len(content):
             end = content.find(b"\n", self._start) + 1 or len(content)
             self._written = content[self._start : end].decode().rstrip()
             self.header = header_cells(content[self._start : end])
             self.preamble.append(self._written)
             self._start = end
         self.preamble.pop()
+
+    def _place(self, names: Sequence[str]) -> int | None:
+        """That of the first name in the header: as it stands, or else as R or pandas rewrote it."""
+        plain = [folded(name) for name in self.header]
+        exact = (self.header.index(name) for name in names if name in self.header)
+        alike = (plain.index(name) for name in map(folded, names) if name in plain)
+        return next(chain(exact, alike), None)
 
     def as_written(self, column: str) -> str:
         return self._written.split("\t")[self.header.index(column)].strip(' "')
@@ -75,13 +84,10 @@ class EngineTable:
     ) -> pl.DataFrame:
         """`line`, and a text column for each key, from the first of its headers that is present.
 
-        Absent columns and empty cells are null. The column `ragged` takes, if it is the table's
+        Absent columns, empty cells and R's `NA` are null. The column `ragged` takes, if it is the
         last, all the cells up to the end of the line, with their tabs.
         """
-        places = {
-            ours: next((self.header.index(name) for name in names if name in self.header), None)
-            for ours, names in columns.items()
-        }
+        places = {ours: self._place(names) for ours, names in columns.items()}
         if absent := [columns[ours][0] for ours in required if places[ours] is None]:
             advice = "Give the table as the search engine wrote it."
             unused = [name for i, name in enumerate(self.header) if i not in places.values()]
@@ -147,4 +153,4 @@ def _unquoted(cell: pl.Expr) -> pl.Expr:
     text = cell.str.strip_chars()
     quoted = text.str.starts_with('"') & text.str.ends_with('"')
     inner = text.str.slice(1).str.head(-1).str.replace_all('""', '"', literal=True)
-    return pl.when(quoted).then(inner).otherwise(text).replace("", None)
+    return pl.when(quoted).then(inner).when(text != "NA").then(text).replace("", None)

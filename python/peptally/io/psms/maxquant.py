@@ -9,6 +9,7 @@ from peptally.io.maxquant_labels import with_full_label_names
 from peptally.io.psm_table import Problems
 from peptally.io.psms.engine_table import EngineTable
 from peptally.io.psms.rows import assemble, with_numbers
+from peptally.io.table_header import folded
 from peptally.model.fixed_modifications import with_fixed_modifications
 from peptally.model.identifications import Identifications, Score
 
@@ -33,7 +34,7 @@ def read_maxquant(path: Path) -> Identifications:
     table = EngineTable(path, "raw file")
     # `m/z` is calculated, and without the labels, so that it is far from a labelled precursor's.
     labelled = any(
-        name.startswith(("reporter intensity", "labeling state")) for name in table.header
+        folded(name).startswith(("reporterintensity", "labelingstate")) for name in table.header
     )
     mz = ("ms/ms m/z",) if labelled else ("ms/ms m/z", "m/z")
     rows = table.read(_COLUMNS | {"mz": mz}, ("written", "scan", "score"))
