@@ -58,7 +58,8 @@ _TERMS = (
         _Q_VALUE,
         False,
         "ms:1002354;ms:1001491;ms:1002054;psm-level q-value;percolator:q value;ms-gf:qvalue;"
-        "ms:1003115;ms:1003116;percolator q-value;percolator_q-value;q-value;q-value_score;q_value;qvalue",
+        "ms:1003115;ms:1003116;percolator q-value;percolator_q-value;"
+        "q-value;q-value_score;q_value;qvalue",
     ),
 )
 _PROBABILITIES = [term.name for term in _TERMS if term.name.endswith("probability")]
