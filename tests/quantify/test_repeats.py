@@ -80,3 +80,24 @@ def test_the_ions_of_a_labelled_run_that_was_injected_twice(tmp_path):
     sums = sum_into_samples(ions, ion, 400, design)
     merged = with_repeats_merged(sums, ions, ion, design, isobaric=False)
     np.testing.assert_allclose(merged, TRUTH[:, None] * [1, 4])
+
+
+def test_fractions_that_share_every_protein_are_summed_if_all_samples_split_alike(tmp_path):
+    runs = [sample + part for sample in "abc" for part in "12"]
+    rows = [f"{run},{run[0]},x" for run in runs]
+    (tmp_path / "d.csv").write_text("\n".join(["file,sample,condition", *rows, ""]))
+    columns = pl.DataFrame([(run, None) for run in runs], COLUMN_SCHEMA, orient="row")
+    share = np.random.default_rng(3).uniform(0.01, 0.99, (400, 1))
+    values = measured(6) * np.tile(np.hstack([share, 1 - share]), 3)
+    features = Features(pl.DataFrame(), pl.DataFrame(), columns, values)
+    summed = apply_design(features, read_design(tmp_path / "d.csv")).abundance
+    np.testing.assert_allclose(summed, values[:, ::2] + values[:, 1::2])
+
+
+def test_a_run_of_another_condition_is_noticed_although_it_scatters_no_more(data, tmp_path):
+    path = data / "proteobench-hye/DIANN_1.9_beta_sample_report.tsv.gz"
+    features = read_quantity_table(path).features
+    rows = map(",".join, zip(features.columns["run"].sort(), "abcaef", "AAAABB", strict=True))
+    (tmp_path / "d.csv").write_text("\n".join(["file,sample,condition", *rows, ""]))
+    with pytest.raises(InputError, match="are both called 'a'"):
+        apply_design(features, read_design(tmp_path / "d.csv"))

@@ -19,8 +19,11 @@ RunValues = Callable[[str], Floats]
 _OVERLAP = 0.6  # of the smaller run's ions; neighbouring fractions share fewer
 _LEAST_SHARED = 10
 _MOST_SCATTER = 1  # log2, for repeats that have no other samples to be held against
+_UNEVEN = 0.75  # log2; the median ion differs less between injections, or between most samples
 _TIMES_USUAL = 1.75
 _FOLLOWS = 0.35  # a correlation
+_FOLLOWS_CLOSELY = 0.65  # tells even where the runs scatter no more than is usual
+_LEAST_SLOPE = 0.45  # a run of another condition shows much of that condition's change
 _BEYOND_CHANCE = 4  # its standard errors
 _POOLED = 3  # samples that stand for a condition
 _LEAST_SCATTER = 0.15  # log2; runs that agree so well are never refused
@@ -43,7 +46,7 @@ def merged_repeats(design: Design, of_run: RunValues, isobaric: bool) -> dict[in
     sets = rivals.group_by("sample", "fraction", maintain_order=True).agg(pl.col("run").sort())
     distinct = dict.fromkeys(map(tuple, sets["run"].to_list()))
     repeats = dict.fromkeys(tuple(runs) for one in distinct for runs in _overlapping(one, of_run))
-    if not repeats:
+    if not repeats or _are_fractions(list(repeats), of_run):
         return {}
     _check_agreement(design, used, list(repeats), of_run)
     names = listed([" + ".join(runs) for runs in repeats], quoted=False)
@@ -74,6 +77,38 @@ def _overlapping(runs: Sequence[str], of_run: RunValues) -> Iterator[list[str]]:
         else:
             sets.append([at])
     return ([runs[at] for at in members] for members in sets if len(members) > 1)
+
+
+def _are_fractions(repeats: Sequence[Sequence[str]], of_run: RunValues) -> bool:
+    """Fractions share most proteins, but split each unevenly, and alike in every sample."""
+
+    def ratios(runs: Sequence[str]) -> Floats:
+        levels = np.nansum(of_run(runs[0]), axis=1), np.nansum(of_run(runs[1]), axis=1)
+        first, second = (np.log2(np.where(level > 0, level, np.nan)) for level in levels)
+        differences: Floats = first - second
+        return differences - _median(differences)
+
+    def alike(one: Floats, other: Floats) -> bool:
+        both = np.array([one, other])
+        both = both[:, np.isfinite(both).all(axis=0)]
+        return _correlation(both) > _FOLLOWS_CLOSELY
+
+    firsts = [ratios(runs) for runs in repeats]
+    if len(repeats) < 2 or not all(_median(np.abs(one)) > _UNEVEN for one in firsts):
+        return False
+    others = (pair for runs in repeats[1:] for pair in combinations(runs, 2))
+    if not any(alike(firsts[0], ratios(pair)) for pair in islice(others, _PEERS**2)):
+        return False
+    journal.note("Runs with one sample name are summed, as they differ like fractions.")
+    return True
+
+
+def _correlation(both: Floats) -> float:
+    """The size of that between two rows; 0 unless it is beyond chance."""
+    if both.shape[1] < _LEAST_SHARED or not np.ptp(both, axis=1).all():
+        return 0.0
+    size = float(abs(np.asarray(np.corrcoef(both))[0, 1]))
+    return size if size > _BEYOND_CHANCE / np.sqrt(both.shape[1]) else 0.0
 
 
 def _merged(rows: pl.DataFrame, repeats: Sequence[Sequence[str]], of_run: RunValues) -> Floats:
@@ -124,7 +159,9 @@ def _usual_scatter(used: pl.DataFrame, of_run: RunValues) -> float:
     return _median(np.array([_scatter(pair, of_run) for pair in islice(pairs, _PEERS)]))
 
 
-def _differ_as_conditions(pair: pl.DataFrame, used: pl.DataFrame, of_run: RunValues) -> bool:
+def _differ_as_conditions(
+    pair: pl.DataFrame, used: pl.DataFrame, of_run: RunValues, least: float
+) -> bool:
     """Whether the ratios of the two follow those of another condition to the rest of their own."""
     others = used.filter(
         pl.col("fraction").eq_missing(pair["fraction"][0]), pl.col("sample") != pair["sample"][0]
@@ -136,10 +173,9 @@ def _differ_as_conditions(pair: pl.DataFrame, used: pl.DataFrame, of_run: RunVal
     for rows in others.filter(~is_own).partition_by("condition")[:_PEERS]:
         both = np.array([ratios, _profile(rows.head(_POOLED), of_run) - base])
         both = both[:, np.isfinite(both).all(axis=0)]
-        if both.shape[1] >= _LEAST_SHARED and np.ptp(both, axis=1).all():
-            least = max(_FOLLOWS, _BEYOND_CHANCE / np.sqrt(both.shape[1]))
-            if abs(np.corrcoef(both)[0, 1]) > least:
-                return True
+        size = _correlation(both)
+        if size > least and size * both[0].std() > _LEAST_SLOPE * both[1].std():
+            return True
     return False
 
 
@@ -150,10 +186,11 @@ def _check_agreement(
 
     def disagree(pair: pl.DataFrame) -> bool:
         scatter = _scatter(pair, of_run)
-        if not scatter > max(usual, _LEAST_SCATTER):
+        if not scatter > _LEAST_SCATTER:
             return False
         limit = _TIMES_USUAL * usual or _MOST_SCATTER
-        return scatter > limit or _differ_as_conditions(pair, used, of_run)
+        least = _FOLLOWS if scatter > usual else _FOLLOWS_CLOSELY
+        return scatter > limit or _differ_as_conditions(pair, used, of_run, least)
 
     problems = []
     for runs in repeats:
