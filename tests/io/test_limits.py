@@ -82,14 +82,14 @@ def test_files_past_the_limits_are_refused_within_a_gigabyte(tmp_path):
         "many.sqMass": (sqmass(tmp_path / "a", 300, zeros, 1), "limit on compressed"),
         "long.sqMass": (sqmass(tmp_path / "b", 1, ones, 7), "limit of 16777216"),
     }
-    for name, (content, _) in cases.items():
+    # A process for each: how much of the last one's memory the allocator keeps is up to chance.
+    for name, (content, expected) in cases.items():
         (tmp_path / name).write_bytes(content)
-    command = [sys.executable, "-c", READER, *cases]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
-    *messages, kilobytes = done.stdout.splitlines()
-    for (name, (_, expected)), message in zip(cases.items(), messages, strict=True):
+        command = [sys.executable, "-c", READER, name]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+        message, kilobytes = done.stdout.splitlines()
         assert re.match(f"{name}: .*({expected})", message)
-    assert int(kilobytes) < 1_000_000
+        assert int(kilobytes) < 1_000_000, name
 
 
 @pytest.mark.parametrize(
