@@ -18,6 +18,7 @@ from peptally.multiplex.quantities import PRECURSOR, confident_psms
 from peptally.multiplex.usable import check_channels, informative, outvoted
 from peptally.quantify.ion_features import features_of
 from peptally.quantify.samples import check_runs, fit_channels
+from peptally.workflows.contaminants import is_reported
 from peptally.workflows.quantifier import quantifier_outputs
 from peptally.workflows.results import Outputs
 from peptally.workflows.settings import JobSettings
@@ -65,7 +66,9 @@ def multiplex_outputs(
         journal.count("precursors quantified", counted.height)
         features = features_of(sound, replace(inference, psms=counted), proteins, design, None)
     outputs = quantifier_outputs(features, design, settings)
-    outputs.tables.update(precursors=_precursors(found, best), conflicts=conflicts)
+    precursors = _precursors(found, best)
+    shown = is_reported(precursors["protein_group"], outputs.tables["proteins"], settings)
+    outputs.tables.update(precursors=precursors.filter(shown), conflicts=conflicts)
     outputs.findings["decoy_tag"] = decoy_tag and asdict(decoy_tag)
     outputs.writers["ions.parquet"] = lambda path: write_ions(path, ions)
     outputs.writers["sequences.parquet"] = proteins.write_parquet
