@@ -258,5 +258,16 @@ def fit_profiles(
 ) -> Floats:
     """Owners by samples, flat. `method` is maxlfq, median_polish or robust_fit."""
 
+def fit_rows(
+    values: Floats,
+    weights: Floats,
+    design: Floats,
+    absorbed: list[int] | None,
+    contrasts: Floats,
+    classes: list[int],
+) -> Floats:
+    """Weighted least squares of each row, flat: by class the squared residuals, then the degrees
+    of freedom; then for each contrast its estimate and, by class, its unscaled variance."""
+
 def impute_from_neighbors(logs: Floats, neighbors: int) -> Floats:
     """The matrix, flat, with its gaps filled by the mean of the nearest rows."""

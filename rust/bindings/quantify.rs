@@ -5,6 +5,7 @@ use pyo3::prelude::*;
 use super::require;
 use super::signal::Floats;
 use super::threads::compute;
+use crate::quantify::least_squares::Model;
 use crate::quantify::neighbors;
 use crate::quantify::roll_up::{self, Matrix, Method};
 
@@ -54,7 +55,31 @@ fn impute_from_neighbors<'py>(
     Ok(compute(py, || neighbors::impute(logs, samples, neighbors))?.into_pyarray(py))
 }
 
+#[pyfunction]
+fn fit_rows<'py>(
+    py: Python<'py>,
+    values: PyReadonlyArray2<f64>,
+    weights: PyReadonlyArray2<f64>,
+    design: PyReadonlyArray2<f64>,
+    absorbed: Option<Vec<usize>>,
+    contrasts: PyReadonlyArray2<f64>,
+    classes: Vec<usize>,
+) -> PyResult<Floats<'py>> {
+    let (count, size) = (values.shape()[1], design.shape()[1]);
+    let weighed = weights.shape() == values.shape() || weights.shape() == [1, count];
+    require(weighed, "weights for each row, or for all")?;
+    let fits = |levels: &Vec<usize>| levels.len() == count && levels.iter().all(|&x| x < count);
+    let described = design.shape()[0] == count && fits(&classes) && absorbed.iter().all(fits);
+    require(described, "terms, a level and a class for each cell")?;
+    require(contrasts.shape()[1] == size, "contrasts of the terms")?;
+    let (values, weights, contrasts) = (cells(&values)?, cells(&weights)?, cells(&contrasts)?);
+    let absorbed = absorbed.as_deref();
+    let model = Model::new(cells(&design)?, size, absorbed, contrasts, &classes);
+    Ok(compute(py, || model.fit(values, weights))?.into_pyarray(py))
+}
+
 pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(fit_profiles, module)?)?;
+    module.add_function(wrap_pyfunction!(fit_rows, module)?)?;
     module.add_function(wrap_pyfunction!(impute_from_neighbors, module)?)
 }

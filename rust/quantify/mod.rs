@@ -1,6 +1,7 @@
-//! Roll-up and imputation. Matrices are rows by samples in C order, with NaN for missing.
+//! Roll-up, imputation, tests. Matrices are rows by samples in C order, with NaN for missing.
 
 mod laplacian;
+pub mod least_squares;
 mod maxlfq;
 mod median_polish;
 pub mod medians;
