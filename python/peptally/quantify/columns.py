@@ -12,6 +12,7 @@ from peptally.model.arrays import Floats
 from peptally.model.design import CALLED_EMPTY, DESIGN_SCHEMA, RESERVED_SAMPLE_NAMES, Design
 from peptally.model.features import Features
 from peptally.model.kits import Kit
+from peptally.model.reporter_gaps import with_gaps_filled
 from peptally.model.run_names import is_rewritten, run_name
 from peptally.quantify.channel_order import (
     are_numbered,
@@ -45,7 +46,9 @@ def apply_design(features: Features, design: Design) -> Features:
     parts = used.group_by("sample", maintain_order=True).agg("column")["column"].to_list()
     # In the order of their names, so that that of the columns cannot change a sum's last digit.
     fractions = [sorted(columns, key=names.__getitem__) for columns in parts]
-    abundance = _summed(features.abundance, fractions)
+    isobaric = are_reporters(features.columns["channel"].drop_nulls().to_list())
+    whole = _without_gaps(features.abundance, used) if isobaric else features.abundance
+    abundance = _summed(whole, fractions)
     weight = features.weight
     if weight is not None:
         weight = _summed(weight * features.abundance, fractions) / abundance
@@ -53,7 +56,6 @@ def apply_design(features: Features, design: Design) -> Features:
     def of_run(run: str) -> Floats:
         return features.abundance[:, used.filter(run=run)["column"].to_numpy()]
 
-    isobaric = are_reporters(features.columns["channel"].drop_nulls().to_list())
     for sample, values in merged_repeats(design, of_run, isobaric).items():
         abundance[:, sample] = values
     return replace(features, columns=design.sample_table, abundance=abundance, weight=weight)
@@ -104,6 +106,19 @@ def design_of_columns(features: Features) -> Design:
         **dict.fromkeys(("condition", "block", "fraction")),
     )
     return Design(rows.select(DESIGN_SCHEMA.names()).cast(DESIGN_SCHEMA))
+
+
+def _without_gaps(abundance: Floats, used: pl.DataFrame) -> Floats:
+    """A reporter that an ion lacks in one fraction is no zero beside those of the others."""
+    runs = used.sort("run", "sample").group_by("run", maintain_order=True).agg("sample", "column")
+    plexes = runs.group_by("sample", maintain_order=True).agg("column")["column"].to_list()
+    fractionated = [np.array(columns) for columns in plexes if len(columns) > 1]
+    filled = abundance.copy() if fractionated else abundance
+    for columns in fractionated:
+        stacked = abundance[:, columns].reshape(-1, columns.shape[1])
+        ion = np.repeat(np.arange(len(abundance)), len(columns))
+        filled[:, columns] = with_gaps_filled(stacked, ion).reshape(-1, *columns.shape)
+    return filled
 
 
 def _summed(matrix: Floats, fractions: list[list[int]]) -> Floats:

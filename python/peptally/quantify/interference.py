@@ -153,7 +153,7 @@ def _weights(precision: Floats, total: Floats, complete: Mask, protein: Ints) ->
     weight = (
         precision / total * (np.bincount(protein, total) / np.bincount(protein, precision))[protein]
     )
-    # A sum takes a missing reporter for zero, which must not count for more than it did.
+    # A PSM that lacks a reporter is near the noise, and must not count for more than it did.
     return np.clip(weight, _LEAST_WEIGHT, np.where(complete, np.inf, 1))
 
 

@@ -12,6 +12,7 @@ from peptally.model.design import Design
 from peptally.model.features import FEATURE_SCHEMA, GROUP_SCHEMA, Features
 from peptally.model.inference import Inference
 from peptally.model.ions import Ions, reason_code
+from peptally.model.reporter_gaps import with_gaps_filled
 from peptally.model.row_statistics import BATCH_CELLS, row_medians
 from peptally.model.schemas import conformed
 from peptally.quantify.interference import weigh_psms
@@ -32,10 +33,12 @@ def features_of(
     proteins: pl.DataFrame,
     design: Design,
     interference: InterferenceSettings | None,
+    fill_gaps: bool = False,
 ) -> Features:
     """A feature per peptide and charge: the sum of its measurements in each sample.
 
-    `interference` is given for isobaric data, whose PSMs are then weighted.
+    `interference` is given for isobaric data, whose PSMs are then weighted. With `fill_gaps`, a
+    reporter that only some PSMs of a feature lack is no zero in their sum.
     """
     psms = inference.psms.filter("peptide_accepted")
     counted = ions.take(psms["row"].to_numpy())
@@ -60,6 +63,10 @@ def features_of(
     else:
         group = psms["group"].cast(pl.Int64).fill_null(-1).to_numpy()
         values, weights = weigh_psms(counted, group, design, interference)
+        if fill_gaps:
+            plexes = design.rows.select("run", pl.col("plex").rank("dense")).unique("run")
+            plex = counted.measurements["run"].replace_strict(*plexes, default=0).fill_null(0)
+            values = with_gaps_filled(values, feature * (plexes.height + 1) + plex.to_numpy())
         abundance, weight = _weighted_sums(counted.with_abundance(values), weights, feature, design)
     abundance = with_repeats_merged(abundance, counted, feature, design, interference is not None)
 

@@ -8,8 +8,9 @@ import polars as pl
 from peptally import _core
 from peptally.model.arrays import Floats
 from peptally.model.features import Members
+from peptally.model.reporter_gaps import with_gaps_filled
 
-Method = Literal["sum", "top_n", "maxlfq", "median_polish", "robust_fit"]
+Method = Literal["reporter_sum", "sum", "top_n", "maxlfq", "median_polish", "robust_fit"]
 
 # An owner whose rows all have zero weight keeps its values.
 _LEAST_WEIGHT = 1e-9
@@ -17,7 +18,7 @@ _LEAST_WEIGHT = 1e-9
 
 def default_method(isobaric: bool) -> Method:
     """Reporter ions are measured together and seldom missing, so their sum weighs them well."""
-    return "sum" if isobaric else "robust_fit"
+    return "reporter_sum" if isobaric else "robust_fit"
 
 
 def roll_up(
@@ -38,6 +39,12 @@ def roll_up(
             raise ValueError("'top_n' needs a ranking")
         best = _best_ranked(members, *ranking, n)
         return _sums(abundance, best) / np.maximum(np.diff(best.offsets), 1)[:, None]
+    if method == "reporter_sum":
+        rows = np.arange(len(members.rows))
+        filled = with_gaps_filled(abundance[members.rows], members.owner)
+        # The reporters of a row share its weight.
+        own = None if weight is None else np.fmax.reduce(weight[members.rows], axis=1)[:, None]
+        return roll_up(filled, Members(rows, members.offsets), "sum", weight=own)
     if weight is not None:
         weight = np.fmax(weight, _LEAST_WEIGHT, order="C", dtype=np.float64)
     if method == "sum":

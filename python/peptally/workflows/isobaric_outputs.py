@@ -37,7 +37,8 @@ def isobaric_outputs(
         ids = Identifications(ions.measurements, proteins, ions.score, decoy_tag)
         inference = infer_proteins(ids, settings.inference, settings.fdr, settings.fdr)
     with journal.timed("quantification"):
-        features = features_of(ions, inference, proteins, design, settings.interference)
+        plain = settings.roll_up.method == "sum"
+        features = features_of(ions, inference, proteins, design, settings.interference, not plain)
     outputs = quantifier_outputs(features, design, settings)
     inference = reported_part(inference, outputs.tables["proteins"], settings)
     outputs.tables["psms"] = psm_table(ions, inference)

@@ -15,6 +15,7 @@ from peptally.io.quantity_tables.verdicts import sifted
 from peptally.model.arrays import Floats, Ints
 from peptally.model.features import COLUMN_SCHEMA, FEATURE_SCHEMA, GROUP_SCHEMA, Features
 from peptally.model.kits import plain_label
+from peptally.model.reporter_gaps import with_gaps_filled
 
 _WRITTEN = ("protein", "peptide", "charge", "ion")
 # Shares of rows that repeat another's name: a few fragments whose loss is not stated; and most,
@@ -36,11 +37,15 @@ def features_of(
     feature = entries["feature"].to_numpy()
     listed = entries["listed"].to_numpy()
 
+    isobaric = layout.reporters or all(plain_label(one or "") for one in columns["channel"])
+    if isobaric and values.shape[1] > 1 and layout.habits.repeats != "same peak":
+        values = with_gaps_filled(
+            values, listed[entry] * columns.height + facts["place"].to_numpy()
+        )
     cells = _combined(path, Rows(facts, values), listed[entry], layout, columns.height)
     feature_of_listed = np.empty(len(cells), np.int64)
     feature_of_listed[listed] = feature
     abundance = _reduced(np.fmax, cells, feature_of_listed)
-    isobaric = layout.reporters or all(plain_label(one or "") for one in columns["channel"])
     described = _feature_rows(entries, layout), _groups(entries)
     return Features(*described, columns, abundance, isobaric=isobaric)
 
