@@ -4,8 +4,10 @@ import numpy as np
 import polars as pl
 
 from peptally.model.quantities import Abundances
+from peptally.quantify.comparison_plan import plan_comparisons
 from peptally.quantify.comparison_settings import ComparisonSettings
-from peptally.quantify.comparisons import compare
+from peptally.quantify.comparisons import Measured, compare
+from peptally.quantify.contrasts import contrasts_of
 
 
 def sample_table(conditions, **given):
@@ -33,7 +35,9 @@ def compared(level, samples, contrast="AB", parts=None, **settings):
     """A row for each row of the matrix, with nulls where there is no ratio."""
     level = level if isinstance(level, Abundances) else abundances(level)
     chosen = ComparisonSettings(**settings)
-    table = compare(level, samples, [tuple(contrast)], chosen, is_peptide=False, parts=parts)
+    contrasts = contrasts_of(samples, [contrast if len(contrast) > 2 else "/".join(contrast)])
+    plans = plan_comparisons(samples, contrasts, chosen, None)
+    table = compare(Measured(samples, level, parts), contrasts, plans, chosen).proteins
     rows = pl.DataFrame().select(row=pl.int_range(len(level.raw), dtype=pl.UInt32))
     return rows.join(table, on="row", how="left", maintain_order="left")
 

@@ -11,7 +11,8 @@ from peptally.errors import SettingsError
 from peptally.model.features import Members
 from peptally.quantify.comparison_plan import plan_comparisons
 from peptally.quantify.comparison_settings import DISCOVERER_COMPARISONS, ComparisonSettings
-from peptally.quantify.comparisons import compare
+from peptally.quantify.comparisons import Measured, compare
+from peptally.quantify.contrasts import Contrast
 from peptally.quantify.replicates import group_replicates
 
 DISCOVERER = DISCOVERER_COMPARISONS.model_dump()
@@ -103,7 +104,7 @@ def test_statuses_cap_and_levels():
     assert ours["status"].to_list() == ["measured"] * 2 + ["capped", "one-sided", "imputed", None]
     assert_allclose(np.exp2(ours["log2_ratio"]), [5, 2, 0.02, 0.02, 1 / 7, nan])
     assert ours["fold_change_level"].to_list() == [2, 0, -4, -4, -2, None]
-    assert ours["p_value"].is_null().to_list() == [False, False, False, True, False, True]
+    assert ours["p_value"].is_null().to_list() == [False] * 5 + [True]
 
 
 def test_without_replicates_the_background_test_warns_and_spares_one_sided_rows():
@@ -126,7 +127,10 @@ def test_background_weight_can_be_normalized():
 @pytest.mark.parametrize("choice", [{"test": "none"}, {"test_peptides": False}])
 def test_tests_can_be_turned_off(choice):
     level, settings = abundances(noisy(30, 4)), ComparisonSettings(**choice)
-    ours = compare(level, sample_table("AABB"), [("A", "B")], settings, is_peptide=True)
+    samples, contrasts = sample_table("AABB"), [Contrast.ratio(("A",), ("B",))]
+    measured = Measured(samples, level, peptides=(level, Members(np.arange(30), np.arange(31))))
+    plans = plan_comparisons(samples, contrasts, settings, None)
+    ours = compare(measured, contrasts, plans, settings).peptides
     assert ours["p_value"].null_count() == 30
 
 
@@ -140,7 +144,7 @@ def test_tests_can_be_turned_off(choice):
 )
 def test_impossible_choices_are_refused(conditions, choice, message):
     with pytest.raises(SettingsError, match=message):
-        plan_comparisons(sample_table(conditions), [("A", "B")], ComparisonSettings(**choice), None)
+        compared(noisy(3, len(conditions)), sample_table(conditions), **choice)
 
 
 @pytest.mark.parametrize(("spread", "found"), [(0, 0.95), (0.5, 0.5)])

@@ -1,13 +1,17 @@
 import io
 import subprocess
+from functools import partial
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from compared import abundances, compared, noisy, sample_table
+import compared as helpers
+from compared import abundances, noisy, sample_table
 from peptally import journal
 from peptally.errors import SettingsError
+
+compared = partial(helpers.compared, test="moderated")
 
 LIMMA = """
 suppressMessages(library(limma))
@@ -121,10 +125,10 @@ def test_repeated_plexes_add_no_degrees_of_freedom():
 def test_unbridged_plexes_never_leak_into_a_ratio(ratios):
     nan = np.nan
     matrix = [[2, 2, 1, 200, 100, 100], [2, 2, 1, 200, nan, nan], [2, 2, nan, nan, 100, 100]]
-    ours = compared(matrix, sample_table("AABABB", plex="111222"), ratios=ratios)
+    ours = compared(matrix, sample_table("AABABB", plex="111222"), ratios=ratios, test="auto")
     assert_allclose(ours["log2_ratio"], [1, 1, nan])
     with pytest.raises(SettingsError, match="different plexes"):
-        compared(matrix, sample_table("AAABBB", plex="111222"), ratios=ratios)
+        compared(matrix, sample_table("AAABBB", plex="111222"), ratios=ratios, test="auto")
 
 
 def test_across_bridges_the_noise_of_the_bridge_counts():

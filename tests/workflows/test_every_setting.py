@@ -38,6 +38,7 @@ VALUES = {
     "imputation.seed": 1,
     "roll_up.method": "top_n",
     "comparisons.max_fold_change": 1.1,
+    "comparisons.min_fold_change": 1.2,
     "comparisons.thresholds": "1.05",
     "inference.aggregation.min_peptides_per_protein": 12,
     f"{BAYESIAN}top_PSMs": 2,
@@ -75,6 +76,7 @@ NEEDS = {
     "inference.aggregation.treat": {"inference.aggregation.score_aggregation_method": "sum"},
     "comparisons.background": {"comparisons.test": "background"},
     "comparisons.test_one_sided": {"comparisons.test": "background"},
+    "comparisons.count_imputed": {"imputation.mode": "low_abundance"},
     "exports.msstats": {"exports.msstats": True},
     "roll_up.n": {"roll_up.method": "top_n"},
 }
@@ -96,6 +98,9 @@ SHOWN_ELSEWHERE = {
     "cluster.scheduler": "workflows/cohort/test_cluster.py",
     "cluster.system": "workflows/cohort/test_cluster.py",
     "detection.check_reporters": "isobaric/test_detection.py",
+    "comparisons.find_nuisances": "quantify/test_designs.py",
+    "comparisons.weights": "quantify/test_designs.py",
+    "comparisons.peptide_variance": "quantify/test_designs.py",
     "keep_going": "workflows/cohort/test_resuming.py",
     "keep_contaminants": "faults/test_contaminants.py",
 }

@@ -45,8 +45,16 @@ Compare = Annotated[
     list[str] | None,
     typer.Option(
         metavar="A/B",
-        help="Two conditions; may be repeated. Default: each against the control or first.",
+        help="Two conditions, or (A+B)/C, (A/B)/(C/D), slope(COLUMN) or any; may be repeated. "
+        "Default: each against the control or first.",
     ),
+]
+Adjust = Annotated[
+    list[str] | None,
+    typer.Option(metavar="COLUMN", help="Adjust for this column of the design; may be repeated."),
+]
+MinFoldChange = Annotated[
+    float | None, typer.Option(metavar="X", help="Test for changes beyond this one, as in 1.3.")
 ]
 Preset = Annotated[
     str | None,
@@ -111,6 +119,8 @@ def isobaric(
     fasta: Fasta = None,
     design: Design = None,
     compare: Compare = None,
+    adjust: Adjust = None,
+    min_fold_change: MinFoldChange = None,
     preset: Preset = None,
     fdr: Fdr = None,
     xlsx: Xlsx = False,
@@ -140,6 +150,8 @@ def swath(
     fasta: Fasta = None,
     design: Design = None,
     compare: Compare = None,
+    adjust: Adjust = None,
+    min_fold_change: MinFoldChange = None,
     preset: Preset = None,
     fdr: Fdr = None,
     xlsx: Xlsx = False,
@@ -180,6 +192,8 @@ def multiplex(
     fasta: Fasta = None,
     design: Design = None,
     compare: Compare = None,
+    adjust: Adjust = None,
+    min_fold_change: MinFoldChange = None,
     preset: Preset = None,
     fdr: Fdr = None,
     xlsx: Xlsx = False,
@@ -204,6 +218,8 @@ def quantify(
     out: Out,
     design: Design = None,
     compare: Compare = None,
+    adjust: Adjust = None,
+    min_fold_change: MinFoldChange = None,
     preset: Preset = None,
     fasta: Annotated[
         list[Path] | None,
@@ -303,15 +319,8 @@ def _summarise(results: "peptally.Results") -> None:
     counts = [counted(table.height, name) for name, table in tables.items() if table is not None]
     if (precursors := distinct_precursors(results)) is not None:
         counts.insert(0, counted(precursors, "precursor"))
-    if results.comparisons is not None:
-        for rows in results.comparisons.partition_by("comparison"):
-            changed = rows.filter(rows["adj_p_value"] <= 0.05)["log2_ratio"]
-            tested = counted(rows["p_value"].count(), "protein")
-            up, down = (changed > 0).sum(), (changed < 0).sum()
-            print(
-                f"{rows['comparison'][0]}: of {tested} tested, "
-                f"{up:,} {'is' if up == 1 else 'are'} up and {down:,} down at 5% FDR."
-            )
+    for sentences in results.summary:
+        print(sentences)
     print(f"\nWrote {', '.join(counts)} to {results.folder} (warnings: {len(results.warnings)}).")
     print(f"Report: {Path(results.folder or '', 'report.html')}")
 

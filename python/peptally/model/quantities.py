@@ -1,6 +1,6 @@
 """What the quantifier gives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import polars as pl
 
@@ -15,6 +15,12 @@ COMPARISON_SCHEMA = pl.Schema(
         "adj_p_value": pl.Float64(),
         "status": pl.String(),  # measured, imputed, capped or one-sided
         "fold_change_level": pl.Int8(),  # the highest threshold passed, negative for down
+        "standard_error": pl.Float64(),
+        "ci_low": pl.Float64(),  # of the 95% interval; a one-sided ratio has one end only
+        "ci_high": pl.Float64(),
+        "df": pl.Float64(),
+        "n_numerator": pl.UInt32(),  # biological replicates with a measured value
+        "n_denominator": pl.UInt32(),
         "variability": pl.Float64(),  # percent; of pairwise ratios only
         "weight": pl.Float64(),  # the abundance by which the background test ranks
     }
@@ -57,6 +63,19 @@ class Level:
 
 
 @dataclass(frozen=True)
+class Answer:
+    """How one comparison was made."""
+
+    comparison: str
+    kind: str  # ratio, interaction, slope or any
+    direction: str  # what a positive log2 ratio means
+    test: str
+    adjusted_for: list[str]
+    weights: dict[str, float] = field(default_factory=dict)  # of the samples that count less
+    advised_fold_change: float | None = None  # if the ratios scatter more than is explained
+
+
+@dataclass(frozen=True)
 class Quantities:
     """`samples` is `Design.sample_table`, with each sample's `normalization_factor`.
 
@@ -67,4 +86,5 @@ class Quantities:
     samples: pl.DataFrame
     proteins: Level
     peptides: Level | None
-    contrasts: list[tuple[str, str]]
+    answers: list[Answer]
+    terms: dict[str, dict[str, str | float]]  # each sample's value of what was adjusted for

@@ -1,7 +1,5 @@
 """Tests that take each row's variance from that row alone: Welch's, the paired one and Tukey's."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import scipy
 
@@ -11,24 +9,25 @@ from peptally.quantify.contrasts import Contrast
 from peptally.quantify.linear_model import LinearModel
 
 
-def anova_p_values(logs: Floats, model: LinearModel, contrasts: Sequence[Contrast]) -> Floats:
-    """Rows by contrasts; NaN with fewer than two replicates on a side, or without variance."""
+def anova_p_values(logs: Floats, model: LinearModel, contrast: Contrast) -> Floats:
+    """NaN with fewer than two replicates on a side, or without variance."""
     cells = medians_of(logs, model.cells)
+    a, b = contrast.conditions
     own = {name: model.condition == at for at, name in enumerate(model.conditions) if name}
-    if len(own) == 2 and not model.nuisance:
-        return np.column_stack([_welch(cells[:, own[a]], cells[:, own[b]]) for a, b in contrasts])
+    if len(own) == 2 and not model.nuisance and not model.covariates:
+        return _welch(cells[:, own[a]], cells[:, own[b]])
     if _is_nested(model):
         logs = _complete_blocks(logs, cells, model)
         cells = medians_of(logs, model.cells)
-    fit = model.fit(logs, contrasts)
+    fit = model.fit(logs, [contrast])
     n = {name: (~np.isnan(cells[:, columns])).sum(axis=1) for name, columns in own.items()}
-    enough = np.column_stack([np.minimum(n[a], n[b]) >= 2 for a, b in contrasts])
-    variance = np.where(fit.variance > 0, fit.variance, np.nan)[:, None]
-    q = np.where(enough, np.abs(fit.estimate) / np.sqrt(variance * fit.unscaled / 2), np.nan)
+    variance = np.where(fit.variance > 0, fit.variance, np.nan) * fit.unscaled[:, 0]
+    q = np.abs(fit.estimate[:, 0]) / np.sqrt(variance / 2)
+    q[np.minimum(n[a], n[b]) < 2] = np.nan
     groups = np.sum([count > 0 for count in n.values()], axis=0)
     p, shapes = np.full_like(q, np.nan), np.column_stack([groups, fit.df])
-    for k, df in np.unique(shapes[~np.isnan(q).all(axis=1)], axis=0):
-        at = ((groups == k) & (fit.df == df))[:, None] & ~np.isnan(q)
+    for k, df in np.unique(shapes[~np.isnan(q)], axis=0):
+        at = (groups == k) & (fit.df == df) & ~np.isnan(q)
         p[at] = studentized_range_tail(q[at], int(k), df)
     return p
 

@@ -1,5 +1,7 @@
 """The background test: each ratio against those of rows of similar abundance."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,11 +16,14 @@ _BULK = 4  # standard deviations within which rows are taken to be unchanged
 _FEWEST_DF = 3.5  # with heavier tails than these, hardly any change could be told from noise
 
 
-def background_p_values(log_ratio: Floats, weight: Floats, adaptive: bool) -> Floats:
+def background_p_values(
+    log_ratio: Floats, weight: Floats, adaptive: bool, threshold: float = 0
+) -> Floats:
     """p = 2·(1 - Φ(z)), with z = |x - median|/(1.4826·MAD) in a window of 500 ranks by weight.
 
     The window ends at the rank of x, or of the last row of equal weight. If `adaptive`, it is
-    centred there instead, and a fitted t distribution takes the place of Φ.
+    centred there instead, and a fitted t distribution takes the place of Φ. With a `threshold`,
+    p is the mean of those for |x - median| less it and plus it, as in TREAT.
     """
     p = np.full(len(log_ratio), np.nan)
     if len(p) < FEWEST_RATIOS:
@@ -30,15 +35,16 @@ def background_p_values(log_ratio: Floats, weight: Floats, adaptive: bool) -> Fl
     centre, mad = np.hstack([_median_and_mad(batch) for batch in batches])
     end = np.searchsorted(ranked, ranked, side="right") + (size // 2 if adaptive else 0)
     own = np.clip(end - size, 0, len(windows) - 1)
-    z = np.abs(x - centre[own]) / (MAD_TO_SD * np.where(mad > 1e-12, mad, np.nan)[own])
+    spread = MAD_TO_SD * np.where(mad > 1e-12, mad, np.nan)[own]
+    z = np.abs(x - centre[own]) / spread
     # Subtracting from 1 loses the far tail, as it does in Proteome Discoverer.
-    tail = _fitted_tail(z) if adaptive else 2 * (1 - scipy.special.ndtr(z))
-    p[order] = np.maximum(tail, SMALLEST_P)
+    tail = _fitted_tail(z) if adaptive else lambda z: 1 - scipy.special.ndtr(z)
+    p[order] = np.maximum(tail(z - threshold / spread) + tail(z + threshold / spread), SMALLEST_P)
     return p
 
 
-def _fitted_tail(z: Floats) -> Floats:
-    """P(|T| > z) for the scaled t distribution that is likeliest to give the bulk of z.
+def _fitted_tail(z: Floats) -> Callable[[Floats], Floats]:
+    """P(T > z) for the scaled t distribution that is likeliest to give the bulk of z.
 
     Rows differ in variance, so even unchanged ones have heavier tails than a normal distribution.
     """
@@ -51,8 +57,7 @@ def _fitted_tail(z: Floats) -> Floats:
     )
     shares = -np.diff(scipy.special.stdtr(df, -edges / scale), axis=1)
     best = np.argmax(np.log(shares / shares.sum(axis=1, keepdims=True)) @ counts)
-    tail: Floats = 2 * scipy.special.stdtr(df[best], -z / scale[best])
-    return tail
+    return lambda z: scipy.special.stdtr(df[best], -z / scale[best])
 
 
 def _median_and_mad(windows: Floats) -> Floats:

@@ -48,7 +48,7 @@ def find_blanks(features: Features, members: Members, factors: Floats) -> Mask:
 def contrasts_without_blanks(samples: pl.DataFrame, asked: Sequence[str]) -> list[Contrast]:
     """`contrasts_of`, where a condition of nothing but blanks is compared with none."""
     planned, left = contrasts_of(samples, asked), set(compared_samples(samples)["condition"])
-    lost = sorted({name for contrast in planned for name in contrast} - left)
+    lost = sorted({name for contrast in planned for name in contrast.conditions} - left)
     if lost and (asked or len(left) < 2):
         raise SettingsError(
             f"All samples of {listed(lost)} are blank, so it cannot be compared. {_IF_MEANT}"

@@ -26,11 +26,34 @@ class ComparisonSettings(Settings):
     """Up to five fold changes; a ratio's level is the last that it exceeds, up or down. 0 turns one
     off. With --set, separate them by ';'."""
 
-    test: Literal["auto", "moderated", "background", "anova", "none"] = "auto"
-    """'moderated' is limma's t-test. 'background' holds each ratio against those of similar
-    abundance and needs no replicates. 'anova' is Welch's test, or Tukey's for more than two
-    conditions. 'auto' is 'background' without biological replicates or with pairwise ratios, and
-    otherwise 'moderated'."""
+    test: Literal["auto", "full", "moderated", "background", "anova", "none"] = "auto"
+    """'moderated' is limma's t-test. 'full' adds to it weights, the disagreement of peptides, the
+    error of bridges, and p-values for what one side lacks. 'background' holds each ratio against
+    those of similar abundance and needs no replicates. 'anova' is Welch's test, or Tukey's for more
+    than two conditions. 'auto' is 'background' without biological replicates or with pairwise
+    ratios, and otherwise 'full'."""
+
+    min_fold_change: float = Field(1, ge=1, le=1000)
+    """Test whether a change exceeds this one (TREAT), and not just whether there is one."""
+
+    adjust: tuple[str, ...] = ()
+    """Columns of the design to adjust for, numeric or not. With --set, separate them by ';'."""
+
+    find_nuisances: bool = True
+    """Adjust for columns such as 'batch' and 'patient' unasked. The full test also looks in the
+    data for pairs, repeated injections and an effect of the label."""
+
+    weights: bool = True
+    """In the full test, let noisy samples count less, and unlike conditions keep their own
+    variances."""
+
+    peptide_variance: bool = True
+    """In the full test, add to each ratio's uncertainty the bias that makes peptides disagree, and
+    that of values which are missing when low."""
+
+    count_imputed: bool = False
+    """Take imputed values for measurements, as Proteome Discoverer does. P-values are then too
+    small. Otherwise ratios and tests rest on measured values alone."""
 
     prior: Prior = "constant"
     """What the moderated test expects a row's variance to depend on: nothing ('constant', plain
@@ -60,4 +83,6 @@ DISCOVERER_COMPARISONS = ComparisonSettings(
     background_null="normal",
     test_one_sided=True,
     pair_replicates=True,
+    find_nuisances=False,
+    count_imputed=True,
 )

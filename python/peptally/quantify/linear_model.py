@@ -1,168 +1,157 @@
-"""Least squares of log abundance on condition, block and plex, for rows with missing values."""
+"""Weighted least squares of log abundance on condition and the design's other terms, by row."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 import polars as pl
 
-from peptally.model.arrays import Floats, Ints
-from peptally.model.row_statistics import BATCH_CELLS, medians_of
+from peptally import _core
+from peptally.model.arrays import Floats, Ints, Mask
+from peptally.model.row_statistics import BATCH_CELLS, medians_of, row_means
 from peptally.quantify.contrasts import Contrast
 from peptally.quantify.replicates import columns_by
+from peptally.quantify.terms import TERM, term_columns
 
-_ZERO = 1e-9  # of an eigenvalue, or of a contrast's part that the data say nothing about
 _ROUNDING = 1e-22  # a sum of squared log2 residuals below this is zero
 
 
 @dataclass(frozen=True)
 class Fit:
-    """A contrast's variance is `unscaled`·`variance`. What cannot be estimated is NaN."""
+    """What cannot be estimated is NaN. The last axis of the others is the model's `noise` class.
 
-    estimate: Floats  # rows by contrasts
-    unscaled: Floats
-    variance: Floats
-    df: Floats
+    An estimate's variance is Σ over the classes of `shares` times the class's variance.
+    """
+
+    estimate: Floats  # rows by the sums of all contrasts
+    shares: Floats
+    squares: Floats  # rows by classes: of the weighted residuals
+    freedom: Floats
+
+    @cached_property
+    def unscaled(self) -> Floats:
+        return np.asarray(self.shares.sum(axis=2))
+
+    @cached_property
+    def df(self) -> Floats:
+        return np.asarray(self.freedom.sum(axis=1).round())
+
+    @cached_property
+    def variance(self) -> Floats:
+        return residual_variance(self.squares.sum(axis=1), self.df)
+
+
+def residual_variance(squares: Floats, df: Floats) -> Floats:
+    return np.where(squares > _ROUNDING, squares, 0) / np.where(df > 0, df, np.nan)
 
 
 @dataclass(frozen=True)
 class LinearModel:
-    """A cell is a biological replicate within one block and plex. Factors have a level per cell.
+    """A cell is a biological replicate at one level of each term. Arrays have an entry per cell.
 
-    A replicate that was measured in m cells has the weight 1/m in each, and only the scatter
-    between replicates counts: RSS(condition + block + plex) - RSS(replicate + block + plex). So
-    repeating a plex adds no degrees of freedom. Bridges are a condition of one replicate.
+    A replicate that was measured in m cells has 1/m of its weight in each, and only the scatter
+    between replicates counts: RSS(condition + terms) - RSS(replicate + terms). So repeating a plex
+    adds no degrees of freedom. Bridges are a condition of one replicate.
     """
 
     cells: list[Ints]  # the columns of each
     conditions: list[str | None]  # None stands for the bridges
     condition: Ints
     replicate: Ints
-    nuisance: list[Ints]  # block and plex, where they vary; that with most levels first
+    nuisance: list[Ints]  # the factors that vary; that with most levels first
+    covariates: dict[str, Floats]
+    weight: Floats
+    noise: Ints  # classes whose variances are estimated apart
 
     @classmethod
-    def of(cls, samples: pl.DataFrame) -> "LinearModel":
-        keys = ("condition", "replicate", "block", "plex")
+    def of(cls, samples: pl.DataFrame) -> Self:
+        terms = ["block", "plex", *term_columns(samples)]
+        keys = ["condition", "replicate", *terms]
         cells = samples.select(keys).unique(maintain_order=True)
-        nuisance = [_levels(cells, name) for name in ("block", "plex")]
+        numeric = [name for name in terms if cells[name].dtype.is_float()]
+        nuisance = [_levels(cells, name) for name in terms if name not in numeric]
         return cls(
             columns_by(samples, *keys),
             cells["condition"].unique(maintain_order=True).to_list(),
             _levels(cells, "condition"),
             _levels(cells, "condition", "replicate"),
             sorted((levels for levels in nuisance if levels.any()), key=max, reverse=True),
+            {name: cells[name].fill_null(strategy="mean").to_numpy() for name in numeric},
+            np.ones(cells.height),
+            np.zeros(cells.height, np.int64),
         )
 
-    def fit(self, logs: Floats, contrasts: Sequence[Contrast]) -> Fit:
-        sides = np.array([[self.conditions.index(name) for name in pair] for pair in contrasts])
-        width = len(self.conditions) + sum(levels.max() + 1 for levels in self.nuisance)
-        cells_per_row = len(self.cells) + (width**2 if self.nuisance else 0)
-        batches = np.array_split(logs, 1 + len(logs) * cells_per_row // BATCH_CELLS)
-        fits = [self._fit(medians_of(batch, self.cells), sides) for batch in batches]
+    @property
+    def is_bridge(self) -> Mask:
+        return np.array([name is None for name in self.conditions])[self.condition]
+
+    def merged(self, conditions: Sequence[str]) -> Self:
+        """The model in which these conditions do not differ."""
+        numbers = [self.conditions.index(name) for name in conditions]
+        same = np.where(np.isin(self.condition, numbers), numbers[0], self.condition)
+        return replace(self, condition=same)
+
+    def fit(self, logs: Floats, contrasts: Sequence[Contrast] = ()) -> Fit:
+        """`logs` has a column for every sample, in the model or not."""
+        vectors = np.array([*self._vectors(contrasts)]).reshape(-1, self._width)
+        batches = np.array_split(logs, 1 + len(logs) * len(self.cells) // BATCH_CELLS)
+        fits = [self._fit(medians_of(batch, self.cells), vectors) for batch in batches]
         return Fit(*map(np.concatenate, zip(*fits, strict=True)))
 
     def fit_design(self, contrasts: Sequence[Contrast]) -> Fit:
         """The fit of one row without missing values, which tells what the design can answer."""
         return self.fit(np.zeros((1, max(map(max, self.cells)) + 1)), contrasts)
 
-    def _fit(self, cells: Floats, sides: Ints) -> tuple[Floats, Floats, Floats, Floats]:
-        seen = ~np.isnan(cells)
-        y, weight = np.where(seen, cells, 0), seen.astype(np.float64)
+    def can_estimate(self, contrasts: Sequence[Contrast]) -> bool:
+        return not np.isnan(self.fit_design(contrasts).estimate).any()
+
+    @cached_property
+    def _terms(self) -> Floats:
+        """Cells by conditions, covariates (in units of their range), and unabsorbed factors."""
+        scaled = [(x - x.mean()) / (np.ptp(x) or 1) for x in self.covariates.values()]
+        factors = [np.eye(levels.max() + 1)[levels] for levels in self.nuisance[1:]]
+        return np.column_stack([np.eye(len(self.conditions))[self.condition], *scaled, *factors])
+
+    @property
+    def _width(self) -> int:
+        return int(self._terms.shape[1])
+
+    def _vectors(self, contrasts: Sequence[Contrast]) -> list[Floats]:
+        unit, vectors = np.eye(self._width), []
+        for contrast in contrasts:
+            if contrast.column:
+                name = TERM + contrast.column
+                at = len(self.conditions) + list(self.covariates).index(name)
+                vectors.append(unit[at] / (np.ptp(self.covariates[name]) or 1))
+            for shares in contrast.sums:
+                vectors.append([*shares.values()] @ unit[[*map(self.conditions.index, shares)]])
+        return vectors
+
+    def _fit(self, cells: Floats, vectors: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        values, weight = np.ascontiguousarray(cells - row_means(cells)[:, None]), self.weight[None]
         repeated = self.replicate.max() + 1 < len(self.cells)
         if repeated:
-            is_bridge = np.array([name is None for name in self.conditions])[self.condition]
-            repeats = _sums(weight, self.replicate)[:, self.replicate]
-            weight /= np.where(is_bridge, 1, np.maximum(repeats, 1))
-        if self.nuisance:
-            solved = _solve(y, weight, self.nuisance[0], [self.condition, *self.nuisance[1:]])
-            estimate, unscaled = solved.differences(sides)
-            squares, rank = solved.squares, solved.rank
-        else:
-            estimate, unscaled, squares, rank = _one_way(y, weight, self.condition, sides)
-        df = seen.sum(axis=1) - rank
+            own = np.eye(self.replicate.max() + 1)[self.replicate]
+            repeats = (~np.isnan(values) @ own)[:, self.replicate]
+            weight = np.ascontiguousarray(weight / np.where(self.is_bridge, 1, repeats.clip(1)))
+        classes = int(self.noise.max()) + 1
+
+        def solved(terms: Floats, absorbed: Ints | None, asked: Floats) -> Floats:
+            levels, noise = None if absorbed is None else absorbed.tolist(), self.noise.tolist()
+            flat = _core.fit_rows(values, weight, np.ascontiguousarray(terms), levels, asked, noise)
+            return flat.reshape(len(values), 2 * classes + len(asked) * (1 + classes))
+
+        found = solved(self._terms, next(iter(self.nuisance), None), vectors)
+        sums = found[:, : 2 * classes]
         if repeated:
-            within = _solve(y, weight, self.replicate, self.nuisance)
-            squares, df = squares - within.squares, within.rank - rank
-        variance = np.where(squares > _ROUNDING, squares, 0) / np.where(df > 0, df, np.nan)
-        return estimate, unscaled, variance, df.astype(np.float64)
-
-
-@dataclass(frozen=True)
-class _Solution:
-    coefficients: Floats
-    values: Floats  # the inverse eigenvalues of the normal equations; 0 for their null space
-    vectors: Floats
-    squares: Floats
-    rank: Ints
-
-    def differences(self, sides: Ints) -> tuple[Floats, Floats]:
-        """Differences of two coefficients, and their unscaled variances."""
-        a, b = sides.T
-        parts = (self.vectors[:, a] - self.vectors[:, b]) ** 2
-        unknown = (parts * (self.values == 0)[:, None]).sum(axis=2) > _ZERO
-        estimate = self.coefficients[:, a] - self.coefficients[:, b]
-        unscaled = (parts * self.values[:, None]).sum(axis=2)
-        return np.where(unknown, np.nan, estimate), np.where(unknown, np.nan, unscaled)
-
-
-def _one_way(
-    y: Floats, weight: Floats, condition: Ints, sides: Ints
-) -> tuple[Floats, Floats, Floats, Ints]:
-    n = _sums(weight, condition)
-    inverse = 1 / np.where(n > 0, n, np.nan)
-    means = _sums(y, condition) * inverse
-    squares = np.nansum(weight * (y - means[:, condition]) ** 2, axis=1)
-    a, b = sides.T
-    return means[:, a] - means[:, b], inverse[:, a] + inverse[:, b], squares, (n > 0).sum(axis=1)
-
-
-def _solve(y: Floats, weight: Floats, absorbed: Ints, factors: list[Ints]) -> _Solution:
-    """Centring within the levels of `absorbed` keeps that factor out of the equations."""
-    starts = np.cumsum([0, *(levels.max() + 1 for levels in factors)])
-    terms = [levels + start for levels, start in zip(factors, starts, strict=False)]
-    totals = _sums(weight, absorbed)
-    inverse = 1 / np.where(totals > 0, totals, np.inf)
-
-    def centred(matrix: Floats) -> Floats:
-        return matrix - (_sums(weight * matrix, absorbed) * inverse)[:, absorbed]
-
-    # Rows with the same values missing share their equations.
-    patterns = np.ascontiguousarray(np.packbits(weight > 0, axis=1))
-    _, first, pattern = np.unique(
-        patterns.view(f"V{patterns.shape[1]}")[:, 0], return_index=True, return_inverse=True
-    )
-    normal = _normal_equations(weight[first], inverse[first], absorbed, terms, starts[-1])
-    values, vectors = np.linalg.eigh(normal)
-    values, vectors = 1 / np.where(values > _ZERO, values, np.inf)[pattern], vectors[pattern]
-
-    weighted = weight * centred(y)
-    right = np.hstack([_sums(weighted, levels) for levels in factors])
-    coefficients = np.einsum(
-        "rij,rj->ri", vectors, values * np.einsum("rij,ri->rj", vectors, right)
-    )
-    residuals = centred(y - sum(coefficients[:, term] for term in terms))
-    rank = (totals > 0).sum(axis=1) + (values > 0).sum(axis=1)
-    return _Solution(coefficients, values, vectors, (weight * residuals**2).sum(axis=1), rank)
-
-
-def _normal_equations(
-    weight: Floats, inverse: Floats, absorbed: Ints, terms: list[Ints], size: int
-) -> Floats:
-    """XᵀWX - XᵀWZ·(ZᵀWZ)⁻¹·ZᵀWX, with the dummies X of the terms and Z of the absorbed factor."""
-    rows, levels = inverse.shape
-    own = sum(_sums(weight, a * size + b, size * size) for a in terms for b in terms)
-    mixed = sum(_sums(weight, absorbed * size + term, levels * size) for term in terms)
-    cross = np.reshape(mixed, (rows, levels, size)) * np.sqrt(inverse)[:, :, None]
-    normal: Floats = np.reshape(own, (rows, size, size)) - cross.transpose(0, 2, 1) @ cross
-    return normal
-
-
-def _sums(matrix: Floats, level: Ints, levels: int = 0) -> Floats:
-    """Rows by levels: the sum of the columns of each level."""
-    rows, levels = len(matrix), levels or level.max() + 1
-    bins = (np.arange(rows)[:, None] * levels + level).ravel()
-    sums = np.bincount(bins, matrix.ravel(), rows * levels)
-    return sums.astype(np.float64, copy=False).reshape(rows, levels)
+            first = [np.eye(levels.max() + 1)[levels] for levels in self.nuisance[:1]]
+            terms = np.column_stack([self._terms, *first])
+            sums = sums - solved(terms, self.replicate, np.empty((0, terms.shape[1])))
+        answers = found[:, 2 * classes :].reshape(len(values), len(vectors), 1 + classes)
+        squares, freedom = sums[:, :classes], sums[:, classes:].round(9)
+        return answers[:, :, 0], answers[:, :, 1:], squares, freedom
 
 
 def _levels(cells: pl.DataFrame, *keys: str) -> Ints:

@@ -1,49 +1,64 @@
-"""The moderated t-test (Smyth 2004), whose prior variance may follow intensity and count."""
+"""Moderated variances (Smyth 2004), whose prior may follow intensity, count and other classes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
 from peptally.model.arrays import Floats, Mask
 from peptally.quantify.comparison_settings import Prior
-from peptally.quantify.linear_model import Fit
 
 _ROWS_PER_TREND = 50  # fewer variances than this are too noisy to draw a curve through
 _SPAN = 0.75
 
 
-def moderated_p_values(fit: Fit, prior: Prior, intensity: Floats, count: Floats) -> Floats:
-    """Rows by contrasts: t = Δ/√(s̃²·unscaled) on d₀ + d, at most Σd, degrees of freedom.
+@dataclass(frozen=True)
+class Trend:
+    """What a row's variance is expected to depend on."""
 
-    s̃² = (d₀·s₀² + d·s²)/(d₀ + d), where s₀² and d₀ are estimated from all rows.
+    prior: Prior
+    intensity: Floats
+    count: Floats
+
+
+def moderate(
+    variance: Floats, df: Floats, trend: Trend, guides: Sequence[Floats] = ()
+) -> tuple[Floats, Floats]:
+    """s̃² = (d₀·s₀² + d·s²)/(d₀ + d), and d₀ + d, where s₀² and d₀ are estimated from all rows.
+
+    ln s₀² is linear in the `guides`, if there are any.
     """
-    known = fit.df > 0
-    if not (fit.variance[known] > 0).any():
-        return np.full_like(fit.estimate, np.nan)
-    expected, prior_df = _prior(fit, known, prior, intensity, count)
-    own_share = fit.df / np.where(known, fit.df + prior_df, 1)
-    variance = own_share * np.nan_to_num(fit.variance) + (1 - own_share) * expected
-    df = np.minimum(fit.df + prior_df, fit.df.sum())
-    t = fit.estimate / np.sqrt(fit.unscaled * variance[:, None])
-    p: Floats = 2 * scipy.special.stdtr(df[:, None], -np.abs(t))
-    return p
+    known = df > 0
+    if not (variance[known] > 0).any():
+        return np.full(len(df), np.nan), df
+    expected, prior_df = _prior(variance[known], df[known], known, trend, guides)
+    own_share = df / np.where(known, df + prior_df, 1)
+    return own_share * np.nan_to_num(variance) + (1 - own_share) * expected, df + prior_df
+
+
+def unbiased_log(variance: Floats, df: Floats) -> Floats:
+    return np.log(variance) - _log_bias(df)
 
 
 def _prior(
-    fit: Fit, known: Mask, prior: Prior, intensity: Floats, count: Floats
+    variance: Floats, df: Floats, known: Mask, expects: Trend, guides: Sequence[Floats]
 ) -> tuple[Floats, float]:
     """Each row's s₀², and d₀, by the moments of e = ln s² - ψ(d/2) + ln(d/2).
 
     ψ'(d₀/2) = var(e) - mean ψ'(d/2), and ln s₀² = E(e) + ψ(d₀/2) - ln(d₀/2).
     """
-    variance, df = fit.variance[known], fit.df[known]
+    prior, intensity, count = expects.prior, expects.intensity, expects.count
     if len(df) == 1:
         return np.full(len(known), variance[0]), 0
     variance = np.maximum(variance, 1e-5 * (np.median(variance) or 1))
-    e = np.log(variance) - _log_bias(df)
+    e = unbiased_log(variance, df)
     if prior == "count" and len(np.unique(count[known])) > 1:
         trend, terms = _loess(np.log2(count), known, e), 0
     else:
-        trend, terms = _regression(_covariates(prior, known, intensity, count), known, e)
+        trend, terms = _regression(
+            [*_covariates(prior, known, intensity, count), *guides], known, e
+        )
     expected = scipy.special.polygamma(1, df / 2).mean()
     excess = ((e - trend[known]) ** 2).sum() / (len(e) - terms) - expected
     if excess <= 0:

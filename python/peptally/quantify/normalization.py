@@ -61,7 +61,7 @@ def normalization_factors(
         factors = _rt_factors(features, used, filled)
         _warn_if_extreme(np.median(factors, axis=0), names, filled)
         return factors
-    if settings.mode == "robust":
+    if settings.mode in ("auto", "robust"):
         totals = np.exp2(_robust_levels(features, used, members))
     factors = np.ones(len(names))
     factors[filled] = totals[filled].max() / totals[filled]

@@ -8,15 +8,16 @@ import polars as pl
 
 from peptally import journal
 from peptally.errors import EmptyResultError, SettingsError
-from peptally.model.arrays import Floats, Ints, Mask
+from peptally.model.arrays import Floats, Mask
 from peptally.model.features import Features, Members
-from peptally.model.quantities import COMPARISON_SCHEMA, Abundances, Grouped, Level, Quantities
+from peptally.model.quantities import Abundances, Quantities
 from peptally.quantify import plexes
 from peptally.quantify.blanks import contrasts_without_blanks, find_blanks
-from peptally.quantify.comparison_plan import plan_comparisons
-from peptally.quantify.comparisons import compare
+from peptally.quantify.comparison_plan import Plan, plan_comparisons
+from peptally.quantify.comparisons import Measured, compare
 from peptally.quantify.contrasts import Contrast
-from peptally.quantify.imputation import impute
+from peptally.quantify.levels import Steps, are_joined, reordered
+from peptally.quantify.loading import refuse_split_factors
 from peptally.quantify.modification_filters import filtered_features
 from peptally.quantify.normalization import StoredFactors, normalization_factors
 from peptally.quantify.peptides import (
@@ -27,15 +28,13 @@ from peptally.quantify.peptides import (
     sum_ions,
 )
 from peptally.quantify.presets import QuantifierSettings
-from peptally.quantify.replicates import group_replicates
-from peptally.quantify.roll_up import Method, default_method, roll_up
 from peptally.quantify.sequences import groups_named
 from peptally.quantify.sums import positions_in
 
 
 def check_samples(
     samples: pl.DataFrame, settings: QuantifierSettings, contrasts: list[Contrast]
-) -> None:
+) -> list[Plan]:
     """Refuse what the design cannot give. This needs no data, so it can precede the long work."""
     if settings.plexes.bridge:
         plexes.bridge_columns(samples)
@@ -46,13 +45,7 @@ def check_samples(
             "normalization.mode=proteins and normalization.proteins (accessions or a FASTA file) "
             "go together. Give both, or neither."
         )
-    plan_comparisons(samples, contrasts, settings.comparisons, are_joined(samples, settings))
-
-
-def are_joined(samples: pl.DataFrame, settings: QuantifierSettings) -> bool:
-    """Whether several plexes are put on one scale."""
-    bridged = settings.plexes.bridge and bool(plexes.bridge_columns(samples))
-    return bridged or settings.plexes.scaling == "controls_average"
+    return plan_comparisons(samples, contrasts, settings.comparisons, are_joined(samples, settings))
 
 
 def quantify(
@@ -74,30 +67,61 @@ def quantify(
     order = positions_in(given["sample"], features.columns["sample"])
     given = given.with_columns(features.columns["blank"][order])
     contrasts = [] if asked is None else contrasts_without_blanks(given, asked)
-    check_samples(given, settings, contrasts)
-    steps = _Steps.after_normalization(features, factors, settings, contrasts)
-    parts = (steps.own_abundances(), members.where(for_pairs))
-    proteins = steps.level(
-        features.groups.with_columns(razor),
-        steps.rolled_up(members.where(for_roll_up), steps.method),
-        parts,
-    )
-    peptides = None
-    if has_peptides:
-        rows, ions = peptides_of(features)
-        method = "sum" if steps.method == "top_n" else steps.method
-        abundances = (
-            parts[0] if rows.height == features.rows.height else steps.rolled_up(ions, method)
-        )
-        peptides = steps.level(rows.with_columns(unique=is_unique(settings.peptides)), abundances)
+    plans = check_samples(features.columns, settings, contrasts)
+    if settings.normalization.mode == "auto":
+        refuse_split_factors(factors, plans)
 
+    steps = Steps.after_normalization(features, factors, settings)
+    rows, ions = peptides_of(features) if has_peptides else (None, None)
+    owners = _Owners(members.where(for_roll_up), members.where(for_pairs), ions)
+    shown = tested = owners.measured(steps)
+    if plans and steps.imputed.any() and not settings.comparisons.count_imputed:
+        tested = owners.measured(steps.measured_only())
+    compared = compare(_comparable(tested, steps), contrasts, plans, settings.comparisons)
+
+    proteins = steps.level(features.groups.with_columns(razor), shown.proteins, compared.proteins)
+    peptides = None
+    if rows is not None and shown.peptides:
+        rows = rows.with_columns(unique=is_unique(settings.peptides))
+        peptides = reordered(steps.level(rows, shown.peptides[0], compared.peptides), order, given)
+    factor = pl.Series(_typical(factors)[order], nan_to_null=True)
+    given = given.with_columns(normalization_factor=factor)
     return Quantities(
-        given.with_columns(
-            normalization_factor=pl.Series(_typical(factors)[order], nan_to_null=True)
-        ),
-        _reordered(proteins, order, given),
-        peptides and _reordered(peptides, order, given),
-        contrasts,
+        given, reordered(proteins, order, given), peptides, compared.answers, compared.terms
+    )
+
+
+@dataclass(frozen=True)
+class _Owners:
+    """The features of each protein, for its abundance and for pairs; and those of each peptide."""
+
+    proteins: Members
+    pairs: Members
+    peptides: Members | None
+
+    def measured(self, steps: Steps) -> Measured:
+        ions, peptides = steps.own_abundances(), None
+        if self.peptides:
+            count, method = len(self.peptides.offsets) - 1, steps.method
+            own = ions
+            if count < len(ions.raw):
+                own = steps.rolled_up(self.peptides, "sum" if method == "top_n" else method)
+            links = np.unique(self.proteins.owner * count + self.peptides.owner[self.proteins.rows])
+            peptides = (
+                own,
+                Members.of(links % count, links // count, len(self.proteins.offsets) - 1),
+            )
+        proteins, features = steps.rolled_up(self.proteins, steps.method), steps.features
+        return Measured(features.columns, proteins, (ions, self.pairs), peptides, features.isobaric)
+
+
+def _comparable(found: Measured, steps: Steps) -> Measured:
+    def scaled(parts: tuple[Abundances, Members] | None) -> tuple[Abundances, Members] | None:
+        return parts and (steps.comparable(parts[0]), parts[1])
+
+    proteins = steps.comparable(found.proteins)
+    return replace(
+        found, proteins=proteins, ions=scaled(found.ions), peptides=scaled(found.peptides)
     )
 
 
@@ -150,135 +174,3 @@ def _factors(
     factors = np.ones((*found.shape[:-1], len(real)))
     factors[..., real] = found
     return factors
-
-
-@dataclass(frozen=True)
-class _Steps:
-    """The steps that proteins and peptides both go through."""
-
-    features: Features
-    normalized: Floats
-    imputed: Mask
-    settings: QuantifierSettings
-    contrasts: list[Contrast]
-    method: Method
-
-    @classmethod
-    def after_normalization(
-        cls,
-        features: Features,
-        factors: Floats,
-        settings: QuantifierSettings,
-        contrasts: list[Contrast],
-    ) -> "_Steps":
-        samples, normalized = features.columns, features.abundance * factors
-        if settings.imputation.mode != "none":
-            normalized = impute(normalized, samples["condition"], settings.imputation)
-        imputed = np.isnan(features.abundance) & ~np.isnan(normalized)
-        if imputed.any():
-            journal.note(f"{imputed.sum():,} of {imputed.size:,} ion abundances are imputed.")
-        if not are_joined(samples, settings) and not plexes.are_repeats(features):
-            plexes.warn_of_unbridged(samples)
-        asked = settings.roll_up.method
-        method = default_method(features.isobaric) if asked == "auto" else asked
-        return cls(features, normalized, imputed, settings, contrasts, method)
-
-    def own_abundances(self) -> Abundances:
-        raw = self.features.abundance
-        counts = (~np.isnan(raw)).astype(np.int64)
-        bridged = self._bridged(self.normalized)
-        return Abundances(raw, bridged, self.imputed, counts, self.features.absent)
-
-    def rolled_up(self, members: Members, method: Method) -> Abundances:
-        raw, absent = self.features.abundance, self.features.absent
-        return Abundances(
-            self._roll_up(raw, members, method),
-            self._bridged(self._roll_up(self.normalized, members, method)),
-            members.count(self.imputed) > 0,
-            members.count(~np.isnan(raw)),
-            None if absent is None else members.count(absent) > 0,
-        )
-
-    def level(
-        self,
-        rows: pl.DataFrame,
-        abundances: Abundances,
-        parts: tuple[Abundances, Members] | None = None,
-    ) -> Level:
-        """Group, scale and compare. Only proteins have `parts`."""
-        samples, scaling = self.features.columns, self.settings.plexes.scaling
-        compared, scaled, scaled_grouped = abundances, None, None
-        if scaling == "all_average":
-            scaled = plexes.on_all_average(abundances.normalized)
-        elif scaling == "controls_average":
-            scaled = plexes.on_controls_average(abundances.normalized, samples)
-            if len(plexes.plex_columns(samples)) > 1:
-                compared = replace(abundances, normalized=scaled)
-                if parts:
-                    own = plexes.on_controls_average(parts[0].normalized, samples)
-                    parts = (replace(parts[0], normalized=own), parts[1])
-
-        grouped = None
-        if samples["condition"].count():
-            grouped = group_replicates(compared.normalized, samples)
-            if scaling == "all_average":
-                scaled_grouped = plexes.on_all_average(grouped.abundance)
-            elif scaled is not None:
-                scaled_grouped = group_replicates(scaled, samples).abundance
-        comparisons = COMPARISON_SCHEMA.to_frame()
-        if self.contrasts:
-            choices = self.settings.comparisons
-            comparisons = compare(
-                compared,
-                samples,
-                self.contrasts,
-                choices,
-                is_peptide=parts is None,
-                parts=parts,
-                joined=are_joined(samples, self.settings),
-            )
-        return Level(rows, abundances, scaled, grouped, scaled_grouped, comparisons)
-
-    def _roll_up(self, abundance: Floats, members: Members, method: Method) -> Floats:
-        """Plex by plex: ratios within one are exact, while each sampled its ions differently."""
-        features = self.features
-        ranking = None
-        if method == "top_n":
-            largest = np.fmax.reduce(features.abundance, axis=1, initial=0)
-            ranking = (largest, features.rows["sequence"])
-        rolled = np.empty((len(members.offsets) - 1, abundance.shape[1]))
-        for columns in plexes.plex_columns(features.columns).values():
-            part = columns if len(columns) < abundance.shape[1] else slice(None)
-            rolled[:, part] = roll_up(
-                np.ascontiguousarray(abundance[:, part]),
-                members,
-                method,
-                weight=None if features.weight is None else features.weight[:, part],
-                ranking=ranking,
-                n=self.settings.roll_up.n,
-            )
-        return rolled
-
-    def _bridged(self, abundance: Floats) -> Floats:
-        bridge = self.settings.plexes.bridge
-        return plexes.bridged(abundance, self.features.columns) if bridge else abundance
-
-
-def _reordered(level: Level, order: Ints, samples: pl.DataFrame) -> Level:
-    """With samples, conditions and replicates in the order of the design."""
-    own, grouped, scaled_grouped = level.abundances, level.grouped, level.scaled_grouped
-    if grouped:
-        conditions = [c for c in dict.fromkeys(samples["condition"]) if c in grouped.conditions]
-        pairs = dict.fromkeys(samples.select("condition", "replicate").iter_rows())
-        replicates = [pair for pair in pairs if pair in grouped.replicates]
-        at = [grouped.conditions.index(name) for name in conditions]
-        by_replicate = grouped.by_replicate[:, [grouped.replicates.index(r) for r in replicates]]
-        values = (grouped.abundance[:, at], grouped.cv[:, at], grouped.counts[:, at])
-        grouped = Grouped(conditions, *values, replicates, by_replicate)
-        scaled_grouped = None if scaled_grouped is None else scaled_grouped[:, at]
-    if (order != np.arange(len(order))).any():
-        own = Abundances(
-            own.raw[:, order], own.normalized[:, order], own.imputed[:, order], own.counts[:, order]
-        )
-    scaled = None if level.scaled is None else level.scaled[:, order]
-    return Level(level.rows, own, scaled, grouped, scaled_grouped, level.comparisons)

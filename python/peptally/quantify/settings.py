@@ -44,10 +44,11 @@ class ModificationSettings(Settings):
 class NormalizationSettings(Settings):
     """How samples are made comparable."""
 
-    mode: Literal["robust", "total", "proteins", "rt", "none"] = "robust"
-    """'robust' aligns the bulk of unchanged proteins, even if many others change one way. 'total'
-    equalises the summed peptide abundance, and 'proteins' that of some chosen proteins. 'rt'
-    aligns each sample to the median of all as a function of retention time."""
+    mode: Literal["auto", "robust", "total", "proteins", "rt", "none"] = "auto"
+    """'robust' aligns the bulk of unchanged proteins, even if many others change one way. 'auto'
+    is the same, but stops if that would shift a comparison over 2-fold. 'total' equalises the
+    summed peptide abundance, and 'proteins' that of some chosen proteins. 'rt' aligns each sample
+    to the median of all as a function of retention time."""
 
     proteins: tuple[str, ...] = ()
     """For the mode 'proteins': accessions, or a FASTA file whose sequences are sought among the
@@ -72,9 +73,9 @@ class RollUpSettings(Settings):
     """How peptides make up a protein's abundance."""
 
     method: Literal["auto", "sum", "top_n", "maxlfq", "median_polish", "robust_fit"] = "auto"
-    """'auto' is 'sum' for isobaric data, and otherwise 'robust_fit', which weighs each peptide by
-    its intensity and by how well it agrees with the others. 'top_n' is the mean of the most
-    abundant distinct peptides."""
+    """For isobaric data, 'auto' is a sum in which a missing reporter is no zero, as it is in 'sum'.
+    Otherwise it is 'robust_fit', which weighs each peptide by its intensity and by how well it
+    agrees with the others. 'top_n' is the mean of the most abundant distinct peptides."""
 
     n: int = Field(3, ge=1)
     """How many peptides 'top_n' takes."""

@@ -80,7 +80,11 @@ def _unlike_samples(study: Study, failed: list[str]) -> Iterator[str]:
         return
     # Imputed values would make samples resemble the condition that they are said to be of.
     logs = np.where(np.isnan(study.raw_proteins), np.nan, study.proteins)[:, usable.to_numpy()]
-    found = compare_samples(logs, samples)
+    terms = {
+        term: [values.get(name) for name in samples["sample"]]
+        for term, values in study.record.get("terms", {}).items()
+    }
+    found = compare_samples(logs, samples, pl.DataFrame(terms))
     name, condition = samples["sample"], samples["condition"]
     mend = "Check the labelling and the design file, and if it is so, correct the design and rerun."
     for pair in found.swapped:

@@ -10,13 +10,17 @@ from peptally.report.study import Study
 FIXED_SCORE, _SUBTRACTED = "the score is fixed", "co-isolated signal is subtracted"
 
 _NORMALISATION = {
-    "robust": "Samples were normalised by aligning the mode of their protein log ratios.",
+    **dict.fromkeys(
+        ("auto", "robust"),
+        "Samples were normalised by aligning the mode of their protein log ratios.",
+    ),
     "total": "Samples were normalised to equal total peptide abundance.",
     "rt": "Each sample was normalised to the median of all as a function of retention time.",
     "none": "Samples were not normalised.",
 }
 _ROLL_UP = {
     "sum": "the sum of",
+    "reporter_sum": "the sum, with missing reporters fitted from the others, of",
     "maxlfq": "the MaxLFQ estimate from",
     "median_polish": "the median polish of",
     "robust_fit": "a robust, intensity-weighted additive fit to the log abundances of",
@@ -28,6 +32,7 @@ _RATIOS = {
     "pairwise": "medians of all pairwise peptide ratios",
 }
 _TESTS = {
+    "full": "an empirical-Bayes moderated t-test",
     "moderated": "an empirical-Bayes moderated t-test, as in limma",
     "background": "a test of each ratio against those of proteins of similar abundance",
     "anova": "Welch's t-test or, for more than two conditions, ANOVA with Tukey's test",
@@ -208,7 +213,7 @@ def _quantities(study: Study, settings: Mapping[str, Any]) -> Iterator[str]:
     if "peptides" in study.tables:
         method, used = settings["roll_up"]["method"], _PEPTIDES[settings["peptides"]["use"]]
         if method == "auto":
-            method = "sum" if study.is_isobaric else "robust_fit"
+            method = "reporter_sum" if study.is_isobaric else "robust_fit"
         how = _ROLL_UP.get(method) or f"the mean of the {settings['roll_up']['n']} most intense of"
         yield f"A protein's abundance was {how} its {used} peptides."
     samples = study.samples
@@ -233,19 +238,39 @@ def _interference(study: Study, settings: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _statistics(study: Study, settings: Mapping[str, Any]) -> Iterator[str]:
-    if not study.tests:
+    if not (answers := study.answers):
         return
-    paired = ", paired by block" * bool(study.samples["block"].count())
+    terms = [term for answer in answers for term in answer["adjusted_for"]]
+    adjusted = f", adjusted for {_joined(terms)}" if terms else ""
     yield (
-        f"Ratios were {_RATIOS[settings['ratios']]}{paired}, and were limited to "
+        f"Ratios were {_RATIOS[settings['ratios']]}{adjusted}, and were limited to "
         f"{settings['max_fold_change']:g}-fold."
     )
-    tests = [test for test in dict.fromkeys(study.tests.values()) if test != "none"]
+    if study.record["settings"]["imputation"]["mode"] != "none" and not settings.get(
+        "count_imputed", True
+    ):
+        yield "Imputed values took no part in ratios or tests."
+    tests = [test for test in dict.fromkeys(one["test"] for one in answers) if test != "none"]
     for test in tests:
-        own = _joined(name for name, used in study.tests.items() if used == test)
+        own = _joined(one["comparison"] for one in answers if one["test"] == test)
         yield (
             f"P-values{f' of {own}' * (len(tests) > 1)} came from {_TESTS[test]}"
-            f"{_PRIORS[settings['prior']] * (test == 'moderated')}."
+            f"{_PRIORS[settings['prior']] * (test in ('moderated', 'full'))}."
         )
+    if "full" in tests:
+        yield from _full_test(study, settings)
+    if any(one["kind"] == "any" for one in answers):
+        yield "Differences among several conditions were tested by the moderated F-test."
+    if tests and (least := settings.get("min_fold_change", 1)) > 1:
+        yield f"Changes were tested against a threshold of {least:g}-fold (TREAT)."
     if tests:
-        yield "They were adjusted within each comparison by the method of Benjamini and Hochberg."
+        yield "P-values were adjusted within each comparison after Benjamini and Hochberg."
+
+
+def _full_test(study: Study, settings: Mapping[str, Any]) -> Iterator[str]:
+    if settings["weights"]:
+        yield "Samples and conditions were weighted by their variance, where that differed."
+    if settings["peptide_variance"] and "peptides" in study.tables:
+        yield "The bias shown by disagreeing peptides was added to the variance of each ratio."
+    if (study.tables["comparisons"]["status"] == "one-sided").any():
+        yield "Proteins absent from one side were tested by a model of detection by intensity."

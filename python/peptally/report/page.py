@@ -7,15 +7,15 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import jinja2
-import polars as pl
 
 from peptally.report.diagnosis import diagnose
 from peptally.report.figures import DARK_LEVEL, LEVEL_COLOURS
 from peptally.report.methods import methods_paragraph
-from peptally.report.proteins import MOST_COMPARISONS, is_called, packed_proteins
+from peptally.report.proteins import MOST_COMPARISONS, packed_proteins
 from peptally.report.quality import quality_figures
 from peptally.report.run_quality import run_figures
 from peptally.report.study import Study
+from peptally.report.summary import summaries
 
 _ASSETS = Path(__file__).with_name("assets")
 _LARGEST_PAGE = 23_000_000  # bytes; mail servers commonly take 25 MB
@@ -51,7 +51,7 @@ def write_page(path: Path, study: Study) -> None:
         record=study.record,
         counts=_counts(study),
         warnings=[_split(warning) for warning in warnings],
-        changes=_changes(study),
+        changes=summaries(study),
         most_comparisons=MOST_COMPARISONS,
         figures=figures,
         methods=methods_paragraph(study),
@@ -101,23 +101,6 @@ def _counts(study: Study) -> dict[str, int]:
     counts["peptides"] = tables["peptides"].height if "peptides" in tables else 0
     counts["protein groups"] = tables["proteins"].height if "proteins" in tables else 0
     return {name.removesuffix("s" * (n == 1)): n for name, n in counts.items() if n}
-
-
-def _changes(study: Study) -> list[dict[str, object]]:
-    if "comparisons" not in study.tables:
-        return []
-    ratio, one_sided = pl.col("log2_ratio"), pl.col("status") == "one-sided"
-    summary = (
-        study.tables["comparisons"]
-        .group_by("comparison", maintain_order=True)
-        .agg(
-            tested=pl.col("p_value").count(),
-            up=(is_called() & (ratio > 0)).sum(),
-            down=(is_called() & (ratio < 0)).sum(),
-            one_sided=one_sided.sum(),
-        )
-    )
-    return summary.to_dicts()
 
 
 def _flat(settings: dict[str, object], prefix: str = "") -> dict[str, str]:

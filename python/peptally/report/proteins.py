@@ -100,7 +100,7 @@ def _comparisons(study: Study, proteins: pl.DataFrame) -> tuple[list[str], str]:
     significance = pl.col("p_value", "adj_p_value").clip(1e-300).log10() * -100
     status = pl.col("status").replace_strict(STATUSES, range(len(STATUSES)))
     values = rows.select(
-        (pl.col("log2_ratio") * 1000).round(),
+        (pl.col("log2_ratio").clip(-32, 32) * 1000).round(),
         significance.round(),
         called=16 * status + pl.col("fold_change_level") + 5 + 128 * is_called(),
     )

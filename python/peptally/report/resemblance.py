@@ -27,11 +27,18 @@ class Resemblance:
     outlying: list[tuple[int, float]]  # with its distance over the usual one
 
 
-def compare_samples(logs: Floats, samples: pl.DataFrame) -> Resemblance:
-    """`logs` is by proteins and the rows of `samples`, which all have a condition."""
+def compare_samples(
+    logs: Floats, samples: pl.DataFrame, terms: pl.DataFrame | None = None
+) -> Resemblance:
+    """`logs` is by proteins and the rows of `samples`, which all have a condition.
+
+    The effects of `terms`, which the tests adjust for, are taken out first.
+    """
     for batch in ("plex", "block"):
         logs = _without_batches(logs, samples[batch])
     names, condition = np.unique(samples["condition"].to_numpy(), return_inverse=True)
+    if terms is not None and terms.width:
+        logs = _without_terms(logs, condition, terms)
     found = _distances(logs)
     if found is None:
         return Resemblance([], [], [])
@@ -60,6 +67,22 @@ def _without_batches(logs: Floats, batch: pl.Series) -> Floats:
         values[(~np.isnan(values)).sum(axis=1) < 2] = np.nan
         logs[:, own] = centred(values)
     return logs
+
+
+def _without_terms(logs: Floats, condition: Ints, terms: pl.DataFrame) -> Floats:
+    """Least squares beside the conditions, with each gap filled by its fit over and over."""
+    columns = [
+        np.nan_to_num(centred(term.to_numpy()[None])).T
+        if term.dtype.is_float()
+        else term.cast(pl.String).to_dummies().to_numpy()
+        for term in terms
+    ]
+    own, others = np.eye(condition.max() + 1)[condition], np.hstack(columns)
+    design, missing = np.hstack([own, others]), np.isnan(logs)
+    inverse, values = np.linalg.pinv(design).T, np.nan_to_num(centred(logs))
+    for _ in range(10 if missing.any() else 0):
+        values = np.where(missing, values @ inverse @ design.T, values)
+    return np.asarray(logs - (values @ inverse)[:, own.shape[1] :] @ others.T)
 
 
 def _distances(logs: Floats) -> Floats | None:

@@ -1,7 +1,7 @@
 """What a report is made of: the tables and the record of one job."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -35,7 +35,6 @@ class Study:
     tables: Mapping[str, pl.DataFrame]
     precursors: Tally | None = None
     scores: Scores | None = None
-    tests: Mapping[str, str] = field(default_factory=dict)  # the one that each comparison got
 
     @property
     def kind(self) -> str:
@@ -55,6 +54,12 @@ class Study:
     def runs(self) -> Mapping[str, Mapping[str, Any]]:
         runs: Mapping[str, Mapping[str, Any]] = self.record.get("runs", {})
         return runs
+
+    @property
+    def answers(self) -> Sequence[Mapping[str, Any]]:
+        """How each comparison was made; see `Answer`."""
+        answers: Sequence[Mapping[str, Any]] = self.record.get("comparisons", ())
+        return answers
 
     @cached_property
     def design(self) -> Design:

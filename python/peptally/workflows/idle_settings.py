@@ -1,10 +1,12 @@
 """Settings that a job would pass over, and therefore refuses."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any, Literal
 
 from peptally.errors import SettingsError, listed
 from peptally.inference.settings import InferenceSettings
+from peptally.quantify.comparison_plan import MODERATED, Plan
+from peptally.quantify.comparison_settings import DISCOVERER_COMPARISONS, ComparisonSettings
 from peptally.workflows.settings import BY_COMMAND, JobSettings, flattened, setting_fields
 
 # What is true of a job's input. A results folder is also what it was made from.
@@ -50,6 +52,38 @@ def refuse_idle(chosen: Iterable[str], settings: JobSettings, traits: Collection
             left = [name for name in left if name not in idle]
     if problems:
         raise SettingsError("\n".join(problems))
+
+
+def refuse_idle_in_tests(settings: JobSettings, plans: Sequence[Plan]) -> None:
+    """Only the design tells what is compared, and which test `auto` is."""
+    own, tests = settings.comparisons, {plan.test for plan in plans}
+    linear = {plan.test for plan in plans if any(one.kind != "any" for one in plan.contrasts)}
+    needs: Needs = {
+        "adjust": (plans, "a design with conditions to compare"),
+        "min_fold_change": (linear - {"anova", "none"}, "a moderated or background test of A/B"),
+    }
+    if own.test == "auto" and plans:
+        needs |= _tests_needs(tests)
+    usual = ComparisonSettings()
+    preset = DISCOVERER_COMPARISONS if settings.preset == "proteome-discoverer" else usual
+    for names, (is_met, need) in needs.items():
+        for name in () if is_met else names.split():
+            if getattr(own, name) not in (getattr(usual, name), getattr(preset, name)):
+                raise SettingsError(
+                    f"'comparisons.{name}' would have no effect: that needs {need}. Leave it out, "
+                    "or set it back if an earlier job had it."
+                )
+
+
+def _tests_needs(tests: Collection[str]) -> Needs:
+    return {
+        "background_weight background_null test_one_sided": (
+            "background" in tests,
+            "the background test; the full test gives one-sided ratios p-values by itself",
+        ),
+        "prior": (set(MODERATED) & set(tests), "a moderated test"),
+        "weights peptide_variance": ("full" in tests, "the full test"),
+    }
 
 
 def offered_fields(command: str) -> Iterator[tuple[str, Any]]:
@@ -101,7 +135,14 @@ def _inference_needs(inference: InferenceSettings) -> Needs:
 def _steps_needs(settings: JobSettings) -> Needs:
     interference = settings.interference
     filters = settings.modifications.model_dump(exclude={"considered"}).values()
+    test = settings.comparisons.test
+    of_tests = _tests_needs(("full", "background") if test == "auto" else (test,))
     return {
+        **{
+            " ".join(f"comparisons.{name}" for name in names.split()): need
+            for names, need in of_tests.items()
+        },
+        "comparisons.count_imputed": (settings.imputation.mode != "none", "an imputation.mode"),
         "interference.strength": (
             interference.weigh or interference.correct,
             "interference.weigh or interference.correct",

@@ -41,6 +41,8 @@ def run_multiplex(
     out: PathName | None = None,
     design: Files | None = None,
     compare: Names | None = None,
+    adjust: Names | None = None,
+    min_fold_change: float | None = None,
     preset: str | None = None,
     fdr: float | str | None = None,
     xlsx: bool | None = None,
@@ -59,7 +61,10 @@ def run_multiplex(
         fasta: A database to map the peptides to, in place of the search's own mapping.
         out: The results folder. Without it nothing is written.
         design: Which sample is in which run and channel.
-        compare: Conditions as `A/B`. If not given, each is compared with the control or the first.
+        compare: `A/B`, `(A+B)/C`, `(A/B)/(C/D)`, `slope(COLUMN)` or `any`. If not given, each
+            condition is compared with the control or the first.
+        adjust: Columns of the design to adjust for, besides batches and patients.
+        min_fold_change: Test for changes beyond this one.
         preset: `proteome-discoverer` for that program's defaults and tables.
         fdr: The false discovery rate at each level, as 0.01 (the default) or `1%`.
         xlsx: Also write the protein and comparison tables as a workbook.
@@ -77,6 +82,7 @@ def run_multiplex(
         set,
         labels=labels,
         compare=compare,
+        comparisons={"adjust": adjust, "min_fold_change": min_fold_change},
         preset=preset,
         fdr=fdr,
         exports={"xlsx": xlsx},

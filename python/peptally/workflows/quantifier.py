@@ -1,6 +1,7 @@
 """The end of every native job: from features to tables and files."""
 
 from collections.abc import Sequence
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from peptally import journal
@@ -16,7 +17,9 @@ from peptally.quantify.contrasts import contrasts_of
 from peptally.quantify.peptides import members_of_groups
 from peptally.quantify.pipeline import check_samples, quantify
 from peptally.quantify.sequences import annotations_of, groups_in_database
+from peptally.quantify.terms import described_samples
 from peptally.workflows.contaminants import set_aside, warn_of_changes
+from peptally.workflows.idle_settings import refuse_idle_in_tests
 from peptally.workflows.results import Outputs
 from peptally.workflows.settings import JobSettings
 from peptally.workflows.tables import quantity_tables
@@ -34,11 +37,12 @@ def check_job(design: Design | None, settings: JobSettings) -> None:
 def _check_settings(design: Design | None, settings: JobSettings) -> None:
     if settings.exports.anndata:
         require_anndata()
-    samples = (design or Design.empty()).sample_table
+    samples = described_samples(design or Design.empty())
     contrasts = contrasts_of(samples, settings.compare)
+    plans = [] if design is None else check_samples(samples, settings, contrasts)
+    refuse_idle_in_tests(settings, plans)
     if design is None:
         return
-    check_samples(samples, settings, contrasts)
     if settings.normalization.mode == "rt" and design.has_fractions:
         raise SettingsError(
             "Normalisation by retention time does not suit fractions, as a time means something "
@@ -57,9 +61,10 @@ def quantifier_outputs(features: Features, design: Design, settings: JobSettings
     check_residue_ratios(features, design)
     with journal.timed("quantification"):
         settings = _with_reference_groups(settings, features)
+        features = replace(features, columns=described_samples(design))
         features, contaminants = set_aside(features, settings)
         quantities = quantify(features, settings, settings.compare)
-        contrasts = quantities.contrasts
+        contrasts = quantities.answers
         if contaminants and contrasts:
             warn_of_changes(contaminants, quantities, settings)
         tables = quantity_tables(quantities, compared=bool(contrasts))
@@ -72,6 +77,7 @@ def quantifier_outputs(features: Features, design: Design, settings: JobSettings
         tables |= discoverer_tables(quantities)
 
     outputs = Outputs(tables, findings={"design": design.record()})
+    outputs.findings.update(comparisons=[*map(asdict, contrasts)], terms=quantities.terms)
     if settings.exports.anndata:
         outputs.writers["results.h5ad"] = lambda path: write_anndata(path, quantities)
     if settings.exports.msstats and contrasts and quantities.peptides and not features.isobaric:

@@ -29,6 +29,7 @@ from peptally.model.kits import Kit
 from peptally.quantify.presets import QuantifierSettings
 from peptally.quantify.samples import check_runs, fit_channels, without_named_blanks
 from peptally.report.methods import FIXED_SCORE
+from peptally.workflows.format_1 import TODAY, settings_of_then
 from peptally.workflows.idle_settings import Trait, refuse_idle
 from peptally.workflows.inputs import distinct_paths, one_path, read_databases, read_designs
 from peptally.workflows.isobaric_outputs import isobaric_outputs
@@ -45,6 +46,7 @@ from peptally.workflows.settings import (
     PathName,
     QuantifySettings,
     Request,
+    flattened,
     job_settings,
 )
 from peptally.workflows.stored_references import with_stored_references
@@ -59,6 +61,8 @@ def run_quantify(
     out: PathName | None = None,
     design: Files | None = None,
     compare: Names | None = None,
+    adjust: Names | None = None,
+    min_fold_change: float | None = None,
     preset: str | None = None,
     fasta: Files | None = None,
     proteins: PathName | None = None,
@@ -75,7 +79,10 @@ def run_quantify(
             settings hold unless they are given anew.
         out: The results folder. Without it nothing is written.
         design: Which sample is in which column, or run and channel.
-        compare: Conditions as `A/B`. If not given, each is compared with the control or the first.
+        compare: `A/B`, `(A+B)/C`, `(A/B)/(C/D)`, `slope(COLUMN)` or `any`. If not given, each
+            condition is compared with the control or the first.
+        adjust: Columns of the design to adjust for, besides batches and patients.
+        min_fold_change: Test for changes beyond this one.
         preset: `proteome-discoverer` for that program's defaults and tables.
         fasta: The database, for descriptions, coverage and protein termini.
         proteins: With a peptide export of Proteome Discoverer, its protein export.
@@ -94,12 +101,18 @@ def run_quantify(
         configs := distinct_paths(config),
         set,
         compare=compare,
+        comparisons={"adjust": adjust, "min_fold_change": min_fold_change},
         preset=preset,
         fdr=fdr,
         exports={"xlsx": xlsx},
     )
     earlier = _earlier_settings(record, new_design=bool(design), new_preset=bool(preset))
-    settings = request.settings(QuantifySettings, earlier)
+    # A new question gets today's answer.
+    then = {} if not record or design or preset or adjust else settings_of_then(record)
+    then = {
+        name: then[name] for name in sorted(then.keys() - (request.filed | request.typed).keys())
+    }
+    settings = request.settings(QuantifySettings, dict(flattened(earlier)) | then)
     refuse_idle(request.chosen(settings), settings, _traits(record))
     inputs = {
         "table": [source / "ions.parquet" if record else source],
@@ -125,6 +138,13 @@ def run_quantify(
                 journal.warn(
                     f"{source} was made with an FDR of 100%, so nothing is filtered. "
                     "If 1% was meant, give --fdr 1%."
+                )
+            if then:
+                journal.warn(
+                    f"{source} was made with earlier defaults, which make more false calls, and "
+                    "they still hold. For today's, add "
+                    + " ".join(f"--set {name}={TODAY[name]}" for name in then)
+                    + "."
                 )
             outputs = _from_folder(source, record, inputs, used)
         if "peptides" not in outputs.tables:

@@ -1,13 +1,11 @@
 """The report of a job, as it finishes or from its results folder."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from peptally import journal
 from peptally.errors import SettingsError, file_error
 from peptally.io.ions import read_scores, stored_kind
 from peptally.io.results_folder import (
@@ -20,12 +18,10 @@ from peptally.io.results_folder import (
 )
 from peptally.io.tsv import count_rows, read_tsv
 from peptally.model.features import GROUP_SCHEMA
-from peptally.quantify.comparison_plan import plan_comparisons
-from peptally.quantify.contrasts import contrasts_of
-from peptally.quantify.pipeline import are_joined
 from peptally.quantify.sequences import annotations_of, with_descriptions
 from peptally.report.study import Scores, Study, Tally
-from peptally.workflows.settings import JobSettings, PathName, job_settings
+from peptally.workflows.format_1 import with_answers
+from peptally.workflows.settings import PathName
 
 PAGE, WORKBOOK = "report.html", "results.xlsx"
 _TEXTS = (
@@ -87,7 +83,9 @@ def _write_anew(folder: Path, record: dict[str, Any], xlsx: bool) -> None:
                 with_descriptions(groups, read_sequences(folder))
             )
         with added_results(folder, record) as stage:
-            write_report(stage, Study(record, tables, tally), folder / "ions.parquet", xlsx)
+            write_report(
+                stage, Study(with_answers(record), tables, tally), folder / "ions.parquet", xlsx
+            )
     except (KeyError, pl.exceptions.ColumnNotFoundError) as error:
         raise file_error(
             folder, f"{RECORD} or a table was edited, and lacks {error}. Run the job again."
@@ -97,7 +95,7 @@ def _write_anew(folder: Path, record: dict[str, Any], xlsx: bool) -> None:
 def write_report(stage: Path, study: Study, ions: Path, xlsx: bool) -> None:
     from peptally.report.page import write_page  # jinja2 is slow to import
 
-    study = replace(study, scores=_scores(ions, study), tests=_tests(study))
+    study = replace(study, scores=_scores(ions, study))
     write_page(stage / PAGE, study)
     if xlsx:
         from peptally.report.workbook import write_workbook
@@ -120,18 +118,3 @@ def _scores(ions: Path, study: Study) -> Scores | None:
         values = -values.clip(1e-300).log10() if is_probability else -values
         name = f"−log10 {name}" if is_probability else f"−{name}"
     return Scores(name, table.with_columns(values).filter(pl.col("score").is_finite()))
-
-
-def _tests(study: Study) -> dict[str, str]:
-    """The design decides what the test 'auto' is."""
-    if "comparisons" not in study.tables:
-        return {}
-    stored: Mapping[str, Any] = study.record["settings"]
-    known = {name: stored[name] for name in stored.keys() & JobSettings.model_fields}
-    settings, samples = job_settings(JobSettings, None, None, known), study.design.sample_table
-    contrasts = contrasts_of(samples, settings.compare)
-    with journal.silenced():
-        plans = plan_comparisons(
-            samples, contrasts, settings.comparisons, are_joined(samples, settings)
-        )
-    return {"/".join(contrast): plan.test for plan in plans for contrast in plan.contrasts}

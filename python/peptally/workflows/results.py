@@ -14,6 +14,7 @@ from peptally.io.tsv import write_tsv, write_tsv_parts
 from peptally.journal import Journal, timed, warn
 from peptally.report.diagnosis import diagnose
 from peptally.report.study import Study, Tally
+from peptally.report.summary import summaries
 from peptally.workflows.report import write_report
 from peptally.workflows.settings import JobSettings
 
@@ -60,6 +61,7 @@ class Results:
     comparisons: pl.DataFrame | None = None
     peptide_comparisons: pl.DataFrame | None = None
     samples: pl.DataFrame | None = None
+    summary: tuple[str, ...] = ()  # what each comparison found, in words
     warnings: tuple[str, ...] = ()
     folder: Path | None = None
 
@@ -120,10 +122,17 @@ def finish_job(
         warn(f"When these data were first analysed: {text}")
     if folder:
         _store(folder, outputs, record, inputs, study, settings.exports.xlsx)
+    summary = tuple(f"{name}: {text}" for name, text in summaries(study).items())
     public = {one.name for one in fields(Results)} & outputs.tables.keys()
     tables = {name: outputs.tables[name] for name in public}
     precursors = tables.pop("precursors", outputs.precursors)
-    return Results(**tables, precursors=precursors, warnings=tuple(said.warnings), folder=folder)
+    return Results(
+        **tables,
+        precursors=precursors,
+        summary=summary,
+        warnings=tuple(said.warnings),
+        folder=folder,
+    )
 
 
 def _store(

@@ -195,8 +195,9 @@ def load_settings(
 
 
 def _of_preset(name: object) -> dict[str, object]:
-    is_set = name == "proteome-discoverer"
-    return dict(flattened(PROTEOME_DISCOVERER.model_dump())) if is_set else {}
+    if name != "proteome-discoverer":
+        return {}
+    return dict(flattened(PROTEOME_DISCOVERER.model_dump()), keep_contaminants=True)
 
 
 def _rate(value: object, is_filed: bool) -> object:

@@ -9,6 +9,10 @@ from peptally.model.ions import Ions, columns_of
 from peptally.model.quantities import Level, Quantities
 
 _COMPARED = ("comparison", "log2_ratio", "p_value", "adj_p_value", "status")
+_MORE = (
+    *("fold_change_level", "standard_error", "ci_low", "ci_high", "df"),
+    *("n_numerator", "n_denominator"),
+)
 
 
 def psm_table(ions: Ions, inference: Inference | None) -> pl.DataFrame:
@@ -82,4 +86,4 @@ def _abundance_tables(
 
 def _comparisons(labels: pl.DataFrame, level: Level) -> pl.DataFrame:
     found = labels[level.comparisons["row"]].hstack(level.comparisons)
-    return found.select(labels.columns[0], *_COMPARED, *labels.columns[1:], "fold_change_level")
+    return found.select(labels.columns[0], *_COMPARED, *labels.columns[1:], *_MORE)

@@ -119,7 +119,9 @@ def _ratios(level: Level) -> Iterator[pl.Series]:
     labels = {f"{a}/{b}": f"({a}) / ({b})" for a in conditions for b in conditions}
     parts = level.comparisons.partition_by("comparison", maintain_order=True)
     aligned = {
-        labels[part["comparison"][0]]: rows.join(part, "row", "left", maintain_order="left")
+        labels.get(name := part["comparison"][0], name): rows.join(
+            part, "row", "left", maintain_order="left"
+        )
         for part in parts
     }
     for prefix, value in _RATIO_COLUMNS.items():

@@ -199,26 +199,34 @@
     return tested ? ["−log10 p-value", compared.logP] : ["log2 abundance", (i) => facts.centres[i]];
   }
 
+  // What one side lacks has no ratio, and stands just beyond all that have one.
+  function places(compared) {
+    const isOneSided = (i) => compared.status(i) === "one-sided";
+    const edge = 1.08 * all.reduce((most, i) => (isOneSided(i) ? most : Math.max(most, Math.abs(compared.ratio(i)))), 1);
+    return { isOneSided, edge, place: (i) => (isOneSided(i) ? Math.sign(compared.ratio(i)) * edge : compared.ratio(i)) };
+  }
+
   function pointer(number) {
     const compared = comparison(number), i = state.chosen;
-    const x = compared.ratio(i), y = heights(compared)[1](i);
+    const x = places(compared).place(i), y = heights(compared)[1](i);
     return x === null || y === null ? [] : [{ x, y, text: plain(short(label(i), 24)), ax: x > 0 ? -64 : 64, ay: 6, arrowhead: 0, arrowwidth: 1, standoff: 3, bgcolor: "#fff6dc", font: { size: 11 } }];
   }
 
   async function drawVolcano(figure, number) {
     const compared = comparison(number), [title, height] = heights(compared);
     const drawn = all.filter((i) => compared.ratio(i) !== null && height(i) !== null);
-    const reach = 1.08 * drawn.reduce((most, i) => Math.max(most, Math.abs(compared.ratio(i))), 1);
+    const { isOneSided, edge, place } = places(compared), reach = 1.05 * edge;
+    const symbol = (i) => (isOneSided(i) ? `triangle-${compared.ratio(i) > 0 ? "right" : "left"}` : "circle");
     const top = drawn.reduce((most, i) => Math.max(most, height(i)), 3);
     // Of thousands of points, those that lie exactly under another would only slow the page down.
     const taken = new Set();
     const shows = (i) => {
-      const cell = `${Math.round((150 * compared.ratio(i)) / reach)} ${Math.round((150 * height(i)) / top)} ${compared.called(i)}`;
+      const cell = `${Math.round((150 * place(i)) / reach)} ${Math.round((150 * height(i)) / top)} ${compared.called(i)}`;
       return drawn.length < 2000 || taken.size < taken.add(cell).size;
     };
     const visible = drawn.filter(shows);
     const points = (rows, marker) => ({
-      x: rows.map(compared.ratio), y: rows.map(height), customdata: rows, mode: "markers", marker,
+      x: rows.map(place), y: rows.map(height), customdata: rows, mode: "markers", marker: { ...marker, symbol: rows.map(symbol) },
       hovertext: rows.map((i) => plain(short(label(i), 60))), hoverinfo: "text+x",
     });
     const called = visible.filter(compared.called);
