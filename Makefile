@@ -71,3 +71,4 @@ bench: build .venv/directlfq/ready .venv/pyprophet/ready
 	$(BIN)/python benches/quantifier.py
 	$(BIN)/python benches/report.py
 	$(BIN)/python benches/accuracy.py
+	$(BIN)/python benches/statistics.py

@@ -1,8 +1,9 @@
 """One table of accuracy on known mixtures and generated studies."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from importlib import import_module
+from itertools import chain
 
 from harness import Figure
 
@@ -15,15 +16,11 @@ PARTS = (
 )
 
 
-def figures() -> Iterator[Figure]:
-    for part in PARTS:
-        yield from import_module(part).figures()
-
-
-def main() -> int:
+def print_table(parts: Iterable[Iterator[Figure]]) -> int:
+    """1 if a target is missed."""
     print("| Data | Measure | Value | Target |\n|---|---|---|---|")
     missed = 0
-    for figure in figures():
+    for figure in chain.from_iterable(parts):
         verdict = figure.target + ("" if figure.met else ": MISSED")
         print(f"| {figure.data} | {figure.measure} | {figure.value} | {verdict} |", flush=True)
         missed += not figure.met
@@ -31,4 +28,4 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(print_table(import_module(part).figures() for part in PARTS))

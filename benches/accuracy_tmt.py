@@ -100,16 +100,10 @@ def figures() -> Iterator[Figure]:
     plain, ours = plain_and_default(5)
     error = _change(plain.error, ours.error)
     yield Figure(name, "mean log2 error", error, "-40% or better", ours.error <= 0.6 * plain.error)
-    yield Figure(
-        name, "changes found at 5% FDR", f"{ours.found:.1%}", "at least 95%", ours.found >= 0.95
-    )
-    false = f"{ours.false:.1%} (plain sums {plain.false:.1%})"
-    yield Figure(name, "false calls at 5% FDR", false, "at most 8%", ours.false <= 0.08)
 
     for kind, changes in OTHER_STUDIES.items():
         plain, ours = plain_and_default(3, **changes)
-        value = f"{_change(plain.error, ours.error)}; {ours.false:.1%} ({plain.false:.1%})"
-        yield Figure(f"Generated TMT, {kind}", "mean log2 error; false calls", value)
+        yield Figure(f"Generated TMT, {kind}", "mean log2 error", _change(plain.error, ours.error))
 
     (plain_spike, plain_flat), (spike, flat) = (erwinia_errors(DATA, s) for s in (PLAIN, {}))
     value, met = _change(plain_spike, spike), spike <= plain_spike
