@@ -9,7 +9,7 @@ import polars as pl
 
 import peptally
 from harness import Figure
-from peptally.simulate.multiplex import MultiplexPlan, MultiplexStudy, write_multiplex_study
+from peptally.simulate.multiplex.study import MultiplexPlan, MultiplexStudy, write_multiplex_study
 
 SCHEMES = {
     "SILAC duplex": "[][Lys8,Arg10]",

@@ -8,7 +8,7 @@ import polars as pl
 
 import peptally
 from harness import Figure
-from peptally.simulate.dia import DiaPlan, write_dia_study
+from peptally.simulate.dia.study import DiaPlan, write_dia_study
 
 
 def figures() -> Iterator[Figure]:

@@ -12,7 +12,7 @@ import polars as pl
 
 import peptally
 from harness import DATA, Figure
-from peptally.simulate.isobaric import IsobaricPlan, IsobaricStudy, write_isobaric_study
+from peptally.simulate.isobaric.study import IsobaricPlan, IsobaricStudy, write_isobaric_study
 
 PLAIN = {"interference.weigh": False, "interference.correct": False}
 STUDY = {

@@ -9,8 +9,8 @@ from pathlib import Path
 import polars as pl
 
 from harness import PEPTALLY, WORK, Command, Ratio, cached, measure, report
-from peptally.simulate.dia import DiaPlan, write_dia_study
-from peptally.simulate.isobaric import IsobaricPlan, write_isobaric_study
+from peptally.simulate.dia.study import DiaPlan, write_dia_study
+from peptally.simulate.isobaric.study import IsobaricPlan, write_isobaric_study
 
 FEW, MANY, OPEN_FILES = 100, 1000, 256
 DIA = DiaPlan(

@@ -17,16 +17,16 @@ import polars as pl
 
 from harness import WORK, Ratio, cached, measure, report
 from peptally import journal
+from peptally.alignment.time_fit import TimeFit
+from peptally.experiments.dia.search import EVIDENCE, Tolerances
+from peptally.experiments.dia.self_calibration import RunCalibration
 from peptally.io.design import read_design
+from peptally.jobs.dia.outputs import label_free
+from peptally.jobs.dia.study import agree, combine
+from peptally.jobs.results import finish_job
+from peptally.jobs.settings import SwathSettings
 from peptally.model.identifications import PROTEIN_SCHEMA
 from peptally.model.library import ASSAY_SCHEMA, Library
-from peptally.swath.search import EVIDENCE, Tolerances
-from peptally.swath.self_calibration import RunCalibration
-from peptally.swath.time_fit import TimeFit
-from peptally.workflows.results import finish_job
-from peptally.workflows.settings import SwathSettings
-from peptally.workflows.swath_outputs import label_free
-from peptally.workflows.swath_study import agree, combine
 
 DISTINCT_RUNS, FRAGMENTS, PER_PROTEIN, GRADIENT, OPEN_FILES = 20, 6, 8, 3600.0, 256
 

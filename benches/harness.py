@@ -21,7 +21,7 @@ PEPTALLY = Path(sys.executable).with_name("peptally")
 
 Command = Sequence[str | Path]
 
-_GENERATORS = ("peptally.simulate.", "peptally.io.mzml_writer")
+_GENERATORS = ("peptally.simulate.", "peptally.io.spectra.mzml_writer")
 
 # A child's peak memory counts from that of the process that started it, so a bare interpreter
 # starts the command, and not this one, which may just have generated a study. The command

@@ -28,17 +28,17 @@ def search_results(psms: int) -> Path:
 
 def analyse(path: Path, method: str) -> None:
     """Our side: read, infer, filter at 1%, and quantify ten channels of made-up reporters."""
+    from peptally.chem.kits import KITS
     from peptally.inference.proteins import infer_proteins
     from peptally.inference.settings import OPENMS_INFERENCE, DecoySettings, InferenceSettings
-    from peptally.io.tsv import write_tsv
+    from peptally.io.text.tsv import write_tsv
+    from peptally.jobs.psm_files import load_psms
+    from peptally.jobs.tables import quantity_tables
     from peptally.model.ions import Ions
-    from peptally.model.kits import KITS
     from peptally.quantify.ion_features import features_of
     from peptally.quantify.pipeline import quantify
     from peptally.quantify.presets import QuantifierSettings
-    from peptally.quantify.samples import default_design
-    from peptally.workflows.psm_files import load_psms
-    from peptally.workflows.tables import quantity_tables
+    from peptally.quantify.samples.runs import default_design
 
     ids = load_psms([path], ["run"], DecoySettings())
     settings = InferenceSettings.model_validate({**OPENMS_INFERENCE, "method": method})

@@ -10,7 +10,7 @@ from pathlib import Path
 import polars as pl
 
 from harness import PEPTALLY, WORK, Command, Ratio, cached, measure, report
-from peptally.simulate.dia import DiaPlan, write_dia_study
+from peptally.simulate.dia.study import DiaPlan, write_dia_study
 
 CAP = 2000  # MB resident
 # As in a predicted library, most precursors are not in the sample.

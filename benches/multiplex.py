@@ -7,7 +7,7 @@ from dataclasses import astuple
 from pathlib import Path
 
 from harness import PEPTALLY, WORK, Command, Ratio, Usage, cached, measure, race, report
-from peptally.simulate.multiplex import MultiplexPlan, write_multiplex_study
+from peptally.simulate.multiplex.study import MultiplexPlan, write_multiplex_study
 
 LABELS = "[][Lys8,Arg10]"
 THREADS = "2"

@@ -5,7 +5,7 @@ from pathlib import Path
 import polars as pl
 
 from harness import Command, cached
-from peptally.simulate.dia import DiaPlan, write_dia_study
+from peptally.simulate.dia.study import DiaPlan, write_dia_study
 
 SETTINGS = {
     "-threads": "2",

@@ -11,7 +11,7 @@ from playwright.sync_api import sync_playwright
 import peptally
 from harness import PEPTALLY, WORK, Ratio, cached, measure, report
 from peptally.simulate.cohort import write_quantity_table
-from peptally.simulate.isobaric import IsobaricPlan, write_isobaric_study
+from peptally.simulate.isobaric.study import IsobaricPlan, write_isobaric_study
 
 
 def write_cohort(folder: Path) -> None:

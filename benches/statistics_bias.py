@@ -13,7 +13,7 @@ from accuracy_calls import CALLED, GROUP, comparisons, with_species
 from accuracy_ratios import SPIKES
 from accuracy_tmt import STUDY
 from harness import DATA, Figure
-from peptally.simulate.isobaric import IsobaricPlan, write_isobaric_study
+from peptally.simulate.isobaric.study import IsobaricPlan, write_isobaric_study
 
 SEEDS = 5
 SMALL, WIDE = (1.15, 1.2, 1.25, 1.3), (1.2, 1.5, 2, 3, 4)

@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from harness import Usage, cached, measure
-from peptally.simulate.dia import DiaPlan, write_dia_study
+from peptally.simulate.dia.study import DiaPlan, write_dia_study
 
 _ROOT = Path(__file__).resolve().parents[1]
 _PYPROPHET = [_ROOT / ".venv/pyprophet/bin/python", _ROOT / "tests/pyprophet_offline.py"]

@@ -6,9 +6,9 @@ import numpy as np
 from lxml import etree
 
 from harness import Command, cached
-from peptally.model.arrays import Floats
-from peptally.model.kits import KITS
-from peptally.simulate.isobaric import IsobaricPlan, write_isobaric_study
+from peptally.arrays import Floats
+from peptally.chem.kits import KITS
+from peptally.simulate.isobaric.study import IsobaricPlan, write_isobaric_study
 
 KIT = "tmt10plex"
 THREADS = "2"

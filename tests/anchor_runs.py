@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from peptally.io.mzml_writer import Precursor, Scan, write_mzml
+from peptally.io.spectra.mzml_writer import Precursor, Scan, write_mzml
 
 CENTRES = (412.5, 437.5, 462.5)
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import peptally
-from peptally.simulate.dia import DiaPlan, write_dia_study
-from peptally.simulate.isobaric import IsobaricPlan, write_isobaric_study
-from peptally.simulate.multiplex import MultiplexPlan, write_multiplex_study
+from peptally.simulate.dia.study import DiaPlan, write_dia_study
+from peptally.simulate.isobaric.study import IsobaricPlan, write_isobaric_study
+from peptally.simulate.multiplex.study import MultiplexPlan, write_multiplex_study
 
 KINDS = ("isobaric", "swath", "multiplex")
 PROGRAM = (sys.executable, "-m", "peptally")

@@ -4,10 +4,10 @@ import numpy as np
 import polars as pl
 
 from peptally.model.quantities import Abundances
-from peptally.quantify.comparison_plan import plan_comparisons
-from peptally.quantify.comparison_settings import ComparisonSettings
-from peptally.quantify.comparisons import Measured, compare
-from peptally.quantify.contrasts import contrasts_of
+from peptally.quantify.statistics.comparisons import Measured, compare
+from peptally.quantify.statistics.contrasts import contrasts_of
+from peptally.quantify.statistics.plan import plan_comparisons
+from peptally.quantify.statistics.settings import ComparisonSettings
 
 
 def sample_table(conditions, **given):

@@ -3,8 +3,8 @@
 import sqlite3
 from contextlib import closing
 
-from peptally.io.library import read_library
-from peptally.io.pqp_writer import write_pqp_tables
+from peptally.io.libraries.formats import read_library
+from peptally.openms.formats.pqp_writer import write_pqp_tables
 
 HEADER = (
     "TransitionGroupId|TransitionId|PrecursorMz|ProductMz|LibraryIntensity|NormalizedRetentionTime"

@@ -4,7 +4,7 @@ import shlex
 
 from lxml import etree
 
-from peptally.cli.openms import run_tool
+from peptally.openms import run_tool
 
 
 def value(name, text, kind="int"):

@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from peptally.model.masses import RESIDUE_MASSES, WATER
-from peptally.model.modifications import label_mass
-from peptally.model.notation import bracketed, insert_modifications, to_proforma
-from peptally.model.peptidoform import Peptidoform
+from peptally.chem.masses import RESIDUE_MASSES, WATER
+from peptally.chem.modifications import label_mass
+from peptally.chem.notation import bracketed, insert_modifications, to_proforma
+from peptally.chem.peptidoform import Peptidoform
 
 
 def parsed(written, unsigned=None):

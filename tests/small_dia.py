@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from peptally.io.mzml_writer import Precursor, Scan, write_mzml
+from peptally.io.spectra.mzml_writer import Precursor, Scan, write_mzml
 
 SEQUENCES = ("ELVSTLIVESK", "SAMPLETSR", "YSTGFEDLK", "GASTHVNWEK", "LTSDYQAPR")
 DETECTING, TARGETS, DECOYS = 4, 3, 2  # per assay; the last two kinds identify

@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 from multiplet_files import consensusxml, multiplet, psm
-from peptally.simulate.dia import DiaPlan, write_dia_study
-from peptally.simulate.isobaric import IsobaricPlan, write_isobaric_study
+from peptally.simulate.dia.study import DiaPlan, write_dia_study
+from peptally.simulate.isobaric.study import IsobaricPlan, write_isobaric_study
 
 DIA = DiaPlan(runs=1, precursors=30, windows=2, lowest_mz=550, gradient=120, noise_peaks=20)
 

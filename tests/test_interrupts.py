@@ -15,7 +15,7 @@ from peptally.cli import main as entry
 from peptally.interrupts import Workers, checkpoint
 from peptally.io.files import digest_of
 from peptally.io.prefetch import prefetched
-from peptally.workflows.threads import using_threads
+from peptally.jobs.threads import using_threads
 
 PRELUDE = """
 import os, signal, sqlite3, sys, threading
@@ -27,8 +27,8 @@ from peptally.cli import main as entry
 from peptally.interrupts import Workers
 from peptally.io.files import atomic_output, scratch_folder
 from peptally.io.prefetch import prefetched
-from peptally.io.results_folder import holding, staged_results
-from peptally.workflows.threads import using_threads
+from peptally.io.results.folder import holding, staged_results
+from peptally.jobs.threads import using_threads
 
 def soon(number=signal.SIGINT):
     threading.Timer(0.2, os.kill, [os.getpid(), number]).start()

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from peptally.io import sqlite
-from peptally.workflows.memory import memory_budget, resident_bytes
+from peptally.jobs.memory import memory_budget, resident_bytes
 
 
 @pytest.mark.parametrize(

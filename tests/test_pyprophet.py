@@ -9,7 +9,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from peptally.simulate.dia import DiaPlan, write_dia_study
+from peptally.simulate.dia.study import DiaPlan, write_dia_study
 
 PLAN = DiaPlan(runs=1, precursors=500, windows=6, lowest_mz=550, gradient=240, noise_peaks=200)
 WORKFLOW = [Path(sys.executable).with_name("peptally"), "OpenSwathWorkflow"]

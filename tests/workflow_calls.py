@@ -5,7 +5,7 @@ from functools import cached_property
 
 from consensus_files import intensities, read_consensus
 from mztab_files import groups_of, read_mztab, rows_of
-from peptally.cli.openms import run_tool
+from peptally.openms import run_tool
 
 
 class Outcome:

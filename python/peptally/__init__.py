@@ -16,18 +16,18 @@ from peptally.errors import (
 
 if TYPE_CHECKING:
     from peptally._core import __version__
-    from peptally.workflows.chromatogram_files import read_chromatograms
-    from peptally.workflows.chromatograms import (
+    from peptally.jobs.dia.job import run_swath
+    from peptally.jobs.isobaric.job import run_isobaric
+    from peptally.jobs.ms1.job import run_multiplex
+    from peptally.jobs.quantify.job import run_quantify
+    from peptally.jobs.report import run_report
+    from peptally.jobs.results import Results
+    from peptally.openms.swath.chromatogram_files import read_chromatograms
+    from peptally.openms.swath.chromatograms import (
         extract_chromatograms,
         pick_peak_groups,
         score_peak_groups,
     )
-    from peptally.workflows.isobaric import run_isobaric
-    from peptally.workflows.multiplex import run_multiplex
-    from peptally.workflows.quantify import run_quantify
-    from peptally.workflows.report import run_report
-    from peptally.workflows.results import Results
-    from peptally.workflows.swath import run_swath
 
 __all__ = [
     "EmptyResultError",
@@ -51,16 +51,16 @@ __all__ = [
 # Imported on first use, so that the command line starts quickly.
 _MODULES = {
     "__version__": "_core",
-    "Results": "workflows.results",
-    "extract_chromatograms": "workflows.chromatograms",
-    "pick_peak_groups": "workflows.chromatograms",
-    "read_chromatograms": "workflows.chromatogram_files",
-    "run_isobaric": "workflows.isobaric",
-    "run_multiplex": "workflows.multiplex",
-    "run_quantify": "workflows.quantify",
-    "run_report": "workflows.report",
-    "run_swath": "workflows.swath",
-    "score_peak_groups": "workflows.chromatograms",
+    "Results": "jobs.results",
+    "extract_chromatograms": "openms.swath.chromatograms",
+    "pick_peak_groups": "openms.swath.chromatograms",
+    "read_chromatograms": "openms.swath.chromatogram_files",
+    "run_isobaric": "jobs.isobaric.job",
+    "run_multiplex": "jobs.ms1.job",
+    "run_quantify": "jobs.quantify.job",
+    "run_report": "jobs.report",
+    "run_swath": "jobs.dia.job",
+    "score_peak_groups": "openms.swath.chromatograms",
 }
 
 

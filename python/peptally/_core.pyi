@@ -4,8 +4,8 @@ from typing import Protocol, TypedDict, final, type_check_only
 import numpy as np
 from numpy.typing import NDArray
 
-from peptally.model.arrays import Floats, Floats32, Ints
-from peptally.model.traces import Traces
+from peptally.arrays import Floats, Floats32, Ints
+from peptally.openms.swath.traces import Traces
 
 __version__: str
 

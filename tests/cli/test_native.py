@@ -3,7 +3,7 @@ import subprocess
 import sys
 import tomllib
 
-from peptally.workflows.settings import IsobaricSettings
+from peptally.jobs.settings import IsobaricSettings
 
 
 def peptally(*arguments, python=()):

@@ -4,8 +4,8 @@ import polars as pl
 import pytest
 
 import peptally
-from peptally.simulate.dia import DiaPlan, write_dia_study
-from peptally.simulate.isobaric import IsobaricPlan, write_isobaric_study
+from peptally.simulate.dia.study import DiaPlan, write_dia_study
+from peptally.simulate.isobaric.study import IsobaricPlan, write_isobaric_study
 
 
 @pytest.fixture(scope="session")

@@ -8,7 +8,7 @@ import pytest
 
 import peptally
 from peptally.model.contaminants import contaminant_groups
-from peptally.simulate.multiplex import MultiplexPlan, write_multiplex_study
+from peptally.simulate.multiplex.study import MultiplexPlan, write_multiplex_study
 
 
 def test_tags():

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 import peptally
-from peptally.model.kits import KITS
+from peptally.chem.kits import KITS
 
 CHANNEL = pl.col("channel")
 

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import peptally
-from peptally.io.mzml_writer import Precursor, Scan, write_mzml
+from peptally.io.spectra.mzml_writer import Precursor, Scan, write_mzml
 from spectra_files import read_whole
 
 MODIFIED = pl.col("ModifiedPeptideSequence")

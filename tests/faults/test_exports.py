@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 import peptally
-from peptally.io.skyline import skyline_sequence
+from peptally.io.exports.skyline import skyline_sequence
 
 
 def test_mztab_rows_columns_and_accessions(plexes):

@@ -4,8 +4,8 @@ import polars as pl
 import pytest
 
 import peptally
-from peptally.model.kits import KITS
-from peptally.model.masses import PROTON
+from peptally.chem.kits import KITS
+from peptally.chem.masses import PROTON
 from peptally.model.run_names import run_name
 
 RUN, SCAN = pl.col("run"), pl.col("spectrum").str.extract(r"scan=(\d+)").cast(pl.Int64)

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import peptally
-from peptally.model.kits import KITS
+from peptally.chem.kits import KITS
 
 ROLE = pl.col("role")
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import peptally
-from peptally.model.impurities import DEFAULT_IMPURITIES
-from peptally.model.kits import KITS
+from peptally.chem.impurities import DEFAULT_IMPURITIES
+from peptally.chem.kits import KITS
 from spectra_files import mzml, precursor, spectrum
 
 KIT, SCANS = KITS["tmt11plex"], 20

@@ -4,8 +4,8 @@ import polars as pl
 import pytest
 
 import peptally
-from peptally.model.labels import LabelScheme
-from peptally.simulate.multiplex import MultiplexPlan, write_multiplex_study
+from peptally.chem.labels import LabelScheme
+from peptally.simulate.multiplex.study import MultiplexPlan, write_multiplex_study
 
 EQUAL = "[][Lys6,Arg6]"
 

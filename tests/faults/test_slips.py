@@ -13,10 +13,10 @@ import pytest
 import peptally
 from peptally import InputError, OutputError, SettingsError
 from peptally.cli.main import main
-from peptally.io.tsv import read_tsv, write_tsv
-from peptally.simulate.isobaric import IsobaricPlan, write_isobaric_study
-from peptally.workflows.cohort.job import spectra_job
-from peptally.workflows.settings import SwathSettings
+from peptally.io.text.tsv import read_tsv, write_tsv
+from peptally.jobs.settings import SwathSettings
+from peptally.jobs.stages.job import spectra_job
+from peptally.simulate.isobaric.study import IsobaricPlan, write_isobaric_study
 
 STORED = Path(__file__).parents[1] / "stored"
 

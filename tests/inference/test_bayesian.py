@@ -7,8 +7,8 @@ from peptally import _core, journal
 from peptally.inference.bayesian import Graph, protein_posteriors
 from peptally.inference.bayesian_grid import grid_points, objective
 from peptally.inference.bayesian_settings import BayesianSettings, ModelParameters, ParameterSearch
-from peptally.model.error_rates import q_values
-from peptally.workflows.threads import using_threads
+from peptally.jobs.threads import using_threads
+from peptally.scoring.error_rates import q_values
 
 SCHEDULES = ["priority", "fifo", "subtree"]
 close = partial(np.testing.assert_allclose, rtol=0, equal_nan=False)

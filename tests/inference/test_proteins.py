@@ -5,11 +5,9 @@ import pytest
 from peptally import journal
 from peptally.errors import EmptyResultError, SettingsError
 from peptally.inference.decoys import mark_decoys, tag_of_decoys
-from peptally.inference.fdr import pick_winners
 from peptally.inference.proteins import infer_proteins, score_proteins
 from peptally.inference.settings import OPENMS_INFERENCE, InferenceSettings
 from peptally.io.psms import read_psms
-from peptally.model.error_rates import q_values
 from peptally.model.identifications import (
     PROTEIN_SCHEMA,
     PSM_SCHEMA,
@@ -17,6 +15,8 @@ from peptally.model.identifications import (
     Identifications,
     Score,
 )
+from peptally.scoring.error_rates import q_values
+from peptally.scoring.fdr import pick_winners
 from peptally.simulate.proteome import random_proteome
 from peptally.simulate.psms import random_psms
 

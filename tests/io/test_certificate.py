@@ -3,11 +3,11 @@ import pytest
 import xlsxwriter
 
 from peptally import journal
+from peptally.chem.impurities import DEFAULT_IMPURITIES
+from peptally.chem.kits import KITS, Kit
 from peptally.errors import InputError
-from peptally.io.certificate import read_certificate
-from peptally.isobaric.impurities import correction_matrix, matrix_from_rows
-from peptally.model.impurities import DEFAULT_IMPURITIES
-from peptally.model.kits import KITS, Kit
+from peptally.experiments.isobaric.impurities import correction_matrix, matrix_from_rows
+from peptally.io.reagents.certificate import read_certificate
 
 SIX = KITS["tmt6plex"]
 VALUES = [row.split("/") for row in DEFAULT_IMPURITIES["tmt6plex"]]

@@ -20,13 +20,13 @@ import pytest
 
 import peptally
 from peptally.errors import InputError, PeptallyError
-from peptally.io.chromatograms import chromatogram_batches
-from peptally.io.consensusxml_editing import ConsensusDocument
-from peptally.io.consensusxml_multiplets import read_multiplet_file
-from peptally.io.library_dialects import read_any_library
+from peptally.io.libraries.dialects import read_any_library
+from peptally.io.parameters.trafoxml import read_trafoxml
 from peptally.io.psms import read_psms
+from peptally.io.psms.consensusxml_multiplets import read_multiplet_file
 from peptally.io.spectra import read_spectra
-from peptally.io.trafoxml import read_trafoxml
+from peptally.openms.formats.chromatograms import chromatogram_batches
+from peptally.openms.formats.consensusxml_editing import ConsensusDocument
 
 ROUNDS = int(os.environ.get("DAMAGE_ROUNDS", 5))
 STORED = Path(__file__).parents[1] / "stored"

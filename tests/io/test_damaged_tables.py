@@ -14,17 +14,17 @@ import xlsxwriter
 
 from peptally import journal
 from peptally.errors import InputError, PeptallyError
-from peptally.io.certificate import read_certificate
-from peptally.io.channel_table import read_channel_table
 from peptally.io.design import read_design
 from peptally.io.fasta import read_fasta
-from peptally.io.ini import read_ini
-from peptally.io.library_dialects import read_any_library
+from peptally.io.libraries.dialects import read_any_library
+from peptally.io.parameters.ini import read_ini
+from peptally.io.parameters.swath_windows import read_swath_windows
 from peptally.io.psms import read_psms
-from peptally.io.quantity_tables import read_quantity_table
-from peptally.io.swath_windows import read_swath_windows
-from peptally.io.table import read_table
-from peptally.workflows.settings import _read_toml
+from peptally.io.quantities import read_quantity_table
+from peptally.io.reagents.certificate import read_certificate
+from peptally.io.reagents.channel_table import read_channel_table
+from peptally.io.text.table import read_table
+from peptally.jobs.settings import _read_toml
 
 ROUNDS = int(os.environ.get("PEPTALLY_DAMAGE_ROUNDS", "8"))
 

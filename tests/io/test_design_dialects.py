@@ -3,11 +3,11 @@ import polars as pl
 import pytest
 
 from peptally import journal, run_isobaric
+from peptally.chem.kits import KITS
 from peptally.errors import InputError
 from peptally.io.design import read_design, read_openms_design
 from peptally.io.files import run_name
-from peptally.model.kits import KITS
-from peptally.quantify.samples import fit_channels
+from peptally.quantify.samples.runs import fit_channels
 
 FILES = "Fraction_Group|Fraction|Spectra_Filepath|Label|Sample"
 SDRF = "source name|comment[data file]|comment[label]|factor value[x]"

@@ -6,11 +6,11 @@ from dataclasses import replace
 import polars as pl
 import pytest
 
+from peptally.chem.kits import KITS
 from peptally.errors import InputError
 from peptally.io.design import read_design
 from peptally.model.design import Design
-from peptally.model.kits import KITS
-from peptally.quantify.samples import check_runs, fit_channels
+from peptally.quantify.samples.runs import check_runs, fit_channels
 
 SDRF = "source name|comment[data file]|comment[label]|factor value[x]"
 ORGANISM, FRACTION = "|characteristics[organism]", "|comment[fraction identifier]"

@@ -3,7 +3,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import peptally
-from peptally.io.discoverer.reader import read_discoverer_export
+from peptally.io.quantities.discoverer.reader import read_discoverer_export
 
 PRESET = {
     "preset": "proteome-discoverer",

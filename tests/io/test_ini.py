@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from peptally.errors import InputError
-from peptally.io.ini import IniItem, read_ini, write_ini
+from peptally.io.parameters.ini import IniItem, read_ini, write_ini
 
 TEXT = st.text(st.sampled_from("<>&\"' \n:aµ"))
 SMALL = '<?xml version="1.0" encoding="{}"?>\r\n<PARAMETERS><ITEM name="a" value="µ"/></PARAMETERS>'

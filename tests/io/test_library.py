@@ -8,9 +8,9 @@ from polars.testing import assert_frame_equal
 from libraries import HEADER, ROWS, write_pqp, write_tsv
 from peptally import journal
 from peptally.errors import InputError
-from peptally.io import table
-from peptally.io.library import read_library
-from peptally.io.library_settings import LibrarySettings
+from peptally.io.libraries.formats import read_library
+from peptally.io.libraries.settings import LibrarySettings
+from peptally.io.text import table
 from peptally.model.library import ASSAY_SCHEMA, TRANSITION_SCHEMA
 
 SHORT = "PrecursorMz|ProductMz|LibraryIntensity|iRT"

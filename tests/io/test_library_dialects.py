@@ -9,11 +9,11 @@ from pyteomics import mass
 
 from peptally import journal
 from peptally.errors import InputError
-from peptally.io.library_dialects import read_any_library
-from peptally.io.library_ions import fragment_mz, parsed_ions, precursor_mz
-from peptally.swath.assays import with_decoys
-from peptally.workflows.settings import SwathSettings
-from peptally.workflows.swath_library import load_library
+from peptally.experiments.dia.assays import with_decoys
+from peptally.io.libraries.dialects import read_any_library
+from peptally.io.libraries.ions import fragment_mz, parsed_ions, precursor_mz
+from peptally.jobs.dia.library import load_library
+from peptally.jobs.settings import SwathSettings
 
 FRAGMENTS = {
     "openswath_transition_list.tsv": 78,

@@ -14,10 +14,10 @@ import pytest
 from peptally.cli.main import main
 from peptally.errors import InputError
 from peptally.io import limits
-from peptally.io.library_dialects import read_any_library
+from peptally.io.libraries.dialects import read_any_library
+from peptally.io.parameters.trafoxml import read_trafoxml
 from peptally.io.psms import read_psms
 from peptally.io.spectra import read_spectra
-from peptally.io.trafoxml import read_trafoxml
 from spectra_files import mzml, spectrum
 
 MEGABYTE = 1 << 20

@@ -3,15 +3,15 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from peptally.io import msstats
+from peptally.chem.kits import KITS
+from peptally.chem.notation import to_proforma
 from peptally.io.design import read_design
+from peptally.io.exports import msstats
+from peptally.io.exports.msstats import write_msstats_tmt
 from peptally.io.files import run_name
-from peptally.io.msstats import write_msstats_tmt
 from peptally.model.identifications import Score
 from peptally.model.ions import Ions
-from peptally.model.kits import KITS
-from peptally.model.notation import to_proforma
-from peptally.quantify.samples import fit_channels
+from peptally.quantify.samples.runs import fit_channels
 
 
 def written(tmp_path, psms, abundance, design, kit):

@@ -11,7 +11,7 @@ from psims.controlled_vocabulary.controlled_vocabulary import ControlledVocabula
 from psims.controlled_vocabulary.vendor import _use_vendored_psims_obo
 from pyteomics import mzml
 
-from peptally.io.mzml_writer import Precursor, Scan, native_id, write_mzml
+from peptally.io.spectra.mzml_writer import Precursor, Scan, native_id, write_mzml
 
 
 def peaks(count):

@@ -8,9 +8,9 @@ import xlsxwriter
 from peptally import journal
 from peptally.errors import InputError, SettingsError
 from peptally.io.design import read_design
-from peptally.io.discoverer.notation import modifications_of, peptides_from
-from peptally.io.discoverer.reader import is_discoverer_export, read_discoverer_export
-from peptally.quantify.columns import apply_design
+from peptally.io.quantities.discoverer.notation import modifications_of, peptides_from
+from peptally.io.quantities.discoverer.reader import is_discoverer_export, read_discoverer_export
+from peptally.quantify.samples.columns import apply_design
 
 FACTS = ["Annotated Sequence", "Modifications", "# Proteins", "Master Protein Accessions"]
 LABELS = ["F1: 126, Control, pool", "F1: 127N, Sample, drug", "F2: 126, Control, pool"]

@@ -7,10 +7,10 @@ from polars.testing import assert_frame_equal
 from pyteomics import pepxml
 
 from peptally import journal
+from peptally.chem.peptidoform import Peptidoform
 from peptally.errors import InputError
 from peptally.io.psms import read_psms
 from peptally.model.identifications import PROTEIN_SCHEMA, PSM_SCHEMA, Score
-from peptally.model.peptidoform import Peptidoform
 from single_peptides import peptide_masses
 
 ERWINIA = "pxd000001-tmt6/TMT_Erwinia_1uLSike_Top10HCD_isol2_45stepped_60min_01"

@@ -9,8 +9,8 @@ import pytest
 from peptally import journal, run_quantify
 from peptally.errors import InputError, SettingsError
 from peptally.io.design import read_design
-from peptally.io.quantity_tables import read_quantity_table
-from peptally.io.quantity_tables.settings import TableSettings
+from peptally.io.quantities import read_quantity_table
+from peptally.io.quantities.settings import TableSettings
 
 DIANN = "Run|Protein.Group|Modified.Sequence|Precursor.Charge|Precursor.Quantity"
 SPECTRONAUT = "R.FileName|PG.ProteinGroups|EG.ModifiedSequence|FG.Charge"

@@ -6,17 +6,23 @@ import polars as pl
 import pytest
 
 from peptally.errors import InputError, SettingsError
-from peptally.io.anndata import require_anndata, write_anndata
 from peptally.io.design import read_design
-from peptally.io.ions import read_features, read_ions, stored_kind, write_features, write_ions
-from peptally.io.msstats import write_msstats
-from peptally.io.quantity_tables import read_quantity_table
+from peptally.io.exports.anndata import require_anndata, write_anndata
+from peptally.io.exports.msstats import write_msstats
+from peptally.io.quantities import read_quantity_table
+from peptally.io.results.ions import (
+    read_features,
+    read_ions,
+    stored_kind,
+    write_features,
+    write_ions,
+)
 from peptally.model.features import Members
 from peptally.model.identifications import Score
 from peptally.model.ions import Ions
-from peptally.quantify.columns import apply_design
 from peptally.quantify.pipeline import quantify
 from peptally.quantify.presets import QuantifierSettings
+from peptally.quantify.samples.columns import apply_design
 
 
 @pytest.fixture

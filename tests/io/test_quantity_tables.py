@@ -9,8 +9,8 @@ import pytest
 from peptally import journal
 from peptally.errors import EmptyResultError, InputError
 from peptally.io.design import read_design
-from peptally.io.quantity_tables import read_quantity_table
-from peptally.quantify.columns import apply_design
+from peptally.io.quantities import read_quantity_table
+from peptally.quantify.samples.columns import apply_design
 
 NAN = np.nan
 WIDE = """

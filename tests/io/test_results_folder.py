@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from peptally.errors import InputError, OutputError
-from peptally.io.results_folder import holding, read_record, staged_results
+from peptally.io.results.folder import holding, read_record, staged_results
 
 
 def store(folder, **tables):
@@ -49,7 +49,7 @@ def test_an_edited_table_is_kept(tmp_path):
 def test_a_second_job_is_refused_until_the_first_is_killed(tmp_path):
     store(tmp_path, proteins="1")
     code = (
-        "import pathlib, sys; from peptally.io.results_folder import holding, staged_results\n"
+        "import pathlib, sys; from peptally.io.results.folder import holding, staged_results\n"
         "folder = pathlib.Path(sys.argv[1])\n"
         "with holding(folder), staged_results(folder, {}): print(flush=True); sys.stdin.read()"
     )

@@ -11,7 +11,7 @@ from pyteomics import mzml as their_mzml
 from pyteomics import mzxml as their_mzxml
 
 from peptally.errors import InputError
-from peptally.io import mzml_records
+from peptally.io.spectra import mzml_records
 from spectra_files import array, mzml, precursor, read_whole, spectrum, term
 
 FOLDERS = ("format-samples/spectra", "tmtpro-faims-sps", "itraq4-profile", "tmt11-sps-ms3-mouse")

@@ -8,8 +8,8 @@ import pytest
 
 from peptally import journal
 from peptally.errors import InputError
-from peptally.io import mzml_records, xml_tables
-from peptally.io.spectra import read_spectra
+from peptally.io.spectra import mzml_records, read_spectra
+from peptally.io.text import xml_tables
 from spectra_files import mzml, precursor, read_whole, spectrum, term
 
 PEAKS = {126.1: 5.0, 127.1: 7.0}

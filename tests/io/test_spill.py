@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from peptally.errors import OutputError
-from peptally.io import spill
+from peptally.io.results import spill
 
 
 def tables():

@@ -5,15 +5,15 @@ import pytest
 import xlsxwriter
 
 from peptally import journal
+from peptally.chem.impurities import Shift
 from peptally.errors import InputError
-from peptally.io.certificate import read_certificate
 from peptally.io.design import read_design
-from peptally.io.library_dialects import read_any_library
+from peptally.io.libraries.dialects import read_any_library
+from peptally.io.parameters.swath_windows import read_swath_windows
 from peptally.io.psms import read_psms
-from peptally.io.quantity_tables import read_quantity_table
-from peptally.io.swath_windows import read_swath_windows
-from peptally.io.table import read_table
-from peptally.model.impurities import Shift
+from peptally.io.quantities import read_quantity_table
+from peptally.io.reagents.certificate import read_certificate
+from peptally.io.text.table import read_table
 
 HEADER = "Protein|Peptide|RT|Intensity A|Intensity B"
 

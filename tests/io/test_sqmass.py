@@ -14,13 +14,12 @@ from polars.testing import assert_frame_equal
 
 import peptally
 from peptally.errors import InputError, OutputError
-from peptally.io import sqmass
-from peptally.io.chromatograms import chromatogram_writer
 from peptally.io.files import run_name
-from peptally.io.spectra import read_spectra
+from peptally.io.spectra import read_spectra, sqmass
 from peptally.model import activation
 from peptally.model.library import ASSAY_SCHEMA, TRANSITION_SCHEMA, Library
-from peptally.model.traces import Traces
+from peptally.openms.formats.chromatograms import chromatogram_writer
+from peptally.openms.swath.traces import Traces
 from spectra_files import array, mzml, precursor, read_whole, spectrum, term
 
 TABLES = """

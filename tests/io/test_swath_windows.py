@@ -1,7 +1,7 @@
 import pytest
 
 from peptally.errors import InputError
-from peptally.io.swath_windows import read_swath_windows
+from peptally.io.parameters.swath_windows import read_swath_windows
 
 
 def read(tmp_path, text):

@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from peptally.errors import InputError
-from peptally.io import table_body
-from peptally.io.channel_table import read_channel_table
-from peptally.io.numbers import parse_numbers
-from peptally.io.table import read_table
+from peptally.io.reagents.channel_table import read_channel_table
+from peptally.io.text import table_body
+from peptally.io.text.numbers import parse_numbers
+from peptally.io.text.table import read_table
 
 COLUMNS = {"gene": ("symbol",), "amount": ()}
 CLEAN = "gene\tamount\nNA\t1.5\nCafé\t\n#3\t2000\n"

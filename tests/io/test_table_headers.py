@@ -4,7 +4,7 @@ import pytest
 import xlsxwriter
 
 from peptally.errors import InputError
-from peptally.io.table import read_table, read_table_pieces
+from peptally.io.text.table import read_table, read_table_pieces
 
 COLUMNS = {"protein": (), "charge": ()}
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from peptally.errors import InputError
-from peptally.io.trafoxml import read_trafoxml, write_trafoxml
+from peptally.io.parameters.trafoxml import read_trafoxml, write_trafoxml
 from peptally.model.transformation import Transformation
 
 

@@ -1,8 +1,8 @@
 import pytest
 
 from peptally.errors import InputError
-from peptally.io import xml_tables
-from peptally.io.xml_tables import Element, read_xml_tables
+from peptally.io.text import xml_tables
+from peptally.io.text.xml_tables import Element, read_xml_tables
 
 DOCUMENT = """<r xmlns:p="u">
 <a id="é&amp;1"><skipped><p:b k="x" v="">1 &lt; 2</p:b></skipped><b k="y"/></a>

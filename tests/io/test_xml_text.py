@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from lxml import etree
 
-from peptally.io.xml_text import attributes, escape, escape_column
+from peptally.io.text.xml_text import attributes, escape, escape_column
 
 AWKWARD = st.text(st.sampled_from("<>&\"' \t\r\n;#amp{}]µ😀"))
 

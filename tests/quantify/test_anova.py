@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from compared import compared, noisy, sample_table
-from peptally.quantify.anova import studentized_range_tail
+from peptally.quantify.statistics.anova import studentized_range_tail
 
 
 def present(values):

@@ -5,11 +5,15 @@ import polars as pl
 import pytest
 
 from peptally import journal
+from peptally.chem.kits import KITS
 from peptally.errors import InputError
 from peptally.io.design import read_design
 from peptally.model.features import COLUMN_SCHEMA, Features
-from peptally.model.kits import KITS
-from peptally.quantify.columns import apply_design, design_of_columns, without_silent_columns
+from peptally.quantify.samples.columns import (
+    apply_design,
+    design_of_columns,
+    without_silent_columns,
+)
 
 TEN = KITS["tmt10plex"].channels
 

@@ -9,11 +9,11 @@ from compared import abundances, compared, noisy, sample_table
 from peptally import journal
 from peptally.errors import SettingsError
 from peptally.model.features import Members
-from peptally.quantify.comparison_plan import plan_comparisons
-from peptally.quantify.comparison_settings import DISCOVERER_COMPARISONS, ComparisonSettings
-from peptally.quantify.comparisons import Measured, compare
-from peptally.quantify.contrasts import Contrast
-from peptally.quantify.replicates import group_replicates
+from peptally.quantify.samples.replicates import group_replicates
+from peptally.quantify.statistics.comparisons import Measured, compare
+from peptally.quantify.statistics.contrasts import Contrast
+from peptally.quantify.statistics.plan import plan_comparisons
+from peptally.quantify.statistics.settings import DISCOVERER_COMPARISONS, ComparisonSettings
 
 DISCOVERER = DISCOVERER_COMPARISONS.model_dump()
 

@@ -68,6 +68,8 @@ def test_an_abundant_protein_is_called_for_being_absent_and_a_faint_one_is_not(a
     level = rows.select(pl.max_horizontal("^[AB].$").log(2)).to_series()
     assert rows.filter(level > 21)["p_value"].max() < 1e-3
     assert rows.filter(level < 16)["p_value"].median() > 0.05
+    once = rows.filter(pl.col("n_numerator") + pl.col("n_denominator") == 1)
+    assert once["p_value"].min() > 0.5
     bound = rows.select(pl.coalesce("ci_low", -pl.col("ci_high"))).to_series()
     assert bound.filter(level > 23).min() > 3
     assert "Present on one side only" in results.summary[0]

@@ -8,11 +8,11 @@ import polars as pl
 import pytest
 
 import peptally
-from peptally.io.discoverer.reader import read_discoverer_export
-from peptally.io.discoverer.writer import discoverer_tables
-from peptally.quantify.columns import apply_design
+from peptally.io.quantities.discoverer.reader import read_discoverer_export
+from peptally.io.quantities.discoverer.writer import discoverer_tables
 from peptally.quantify.pipeline import quantify
 from peptally.quantify.presets import PROTEOME_DISCOVERER
+from peptally.quantify.samples.columns import apply_design
 
 # Half a unit of the last exported digit, and a hair for floating point.
 RATIO, PERCENT, SCALED = 0.0005 + 1e-9, 0.005 + 1e-9, 0.05 + 1e-9

@@ -8,10 +8,10 @@ from peptally import journal
 from peptally.model.design import Design
 from peptally.model.identifications import Score
 from peptally.model.ions import Ions
-from peptally.quantify.interference import weigh_psms
-from peptally.quantify.interference_settings import PLAIN_SUMS, InterferenceSettings
-from peptally.quantify.samples import default_design
-from peptally.quantify.sums import sum_rows
+from peptally.quantify.interference.correction import weigh_psms
+from peptally.quantify.interference.settings import PLAIN_SUMS, InterferenceSettings
+from peptally.quantify.samples.runs import default_design
+from peptally.quantify.samples.sums import sum_rows
 
 CHANNELS = tuple("abcdefgh")
 

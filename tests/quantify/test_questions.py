@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import peptally
 from compared import noisy, sample_table
 from peptally.errors import SettingsError
-from peptally.quantify.contrasts import contrasts_of
+from peptally.quantify.statistics.contrasts import contrasts_of
 
 PLAIN = {"comparisons.weights": False, "comparisons.peptide_variance": False}
 NAMES = [f"s{n:02}" for n in range(16)]

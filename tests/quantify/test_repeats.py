@@ -6,11 +6,11 @@ import pytest
 
 from peptally.errors import InputError
 from peptally.io.design import read_design
-from peptally.io.quantity_tables import read_quantity_table
+from peptally.io.quantities import read_quantity_table
 from peptally.model.features import COLUMN_SCHEMA, Features
 from peptally.model.ions import Ions
-from peptally.quantify.columns import apply_design
-from peptally.quantify.sums import sum_into_samples, with_repeats_merged
+from peptally.quantify.samples.columns import apply_design
+from peptally.quantify.samples.sums import sum_into_samples, with_repeats_merged
 
 TRUTH = np.exp2(np.random.default_rng(1).uniform(15, 25, 400))
 

@@ -1,10 +1,10 @@
 import pytest
 
 from peptally import journal
+from peptally.chem.kits import KITS
 from peptally.errors import InputError
 from peptally.model.design import DESIGN_SCHEMA
-from peptally.model.kits import KITS
-from peptally.quantify.samples import check_runs, default_design, fit_channels
+from peptally.quantify.samples.runs import check_runs, default_design, fit_channels
 
 
 def test_default_design():

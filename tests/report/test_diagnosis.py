@@ -11,7 +11,7 @@ import pytest
 import peptally
 from peptally.report.diagnosis import tagged_share
 from peptally.report.resemblance import Resemblance, compare_samples
-from peptally.simulate.dia import DiaPlan, write_dia_study
+from peptally.simulate.dia.study import DiaPlan, write_dia_study
 
 
 def verdict(results):

@@ -6,7 +6,7 @@ import pytest
 
 from peptally.io.design import read_design
 from peptally.simulate.detector import merge_unresolved
-from peptally.simulate.dia import DiaPlan, write_dia_study
+from peptally.simulate.dia.study import DiaPlan, write_dia_study
 
 OFFSET = 15  # ppm
 SMALL = {"precursors": 200, "windows": 4, "lowest_mz": 600, "gradient": 180, "noise_peaks": 40}

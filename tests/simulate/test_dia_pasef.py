@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from peptally.simulate.dia import DiaPlan, write_dia_study
+from peptally.simulate.dia.study import DiaPlan, write_dia_study
 
 PLAN = DiaPlan(
     pasef=True, precursors=300, windows=4, window_width=150, gradient=90, runs=2, noise_peaks=40

@@ -5,9 +5,9 @@ import polars as pl
 import pytest
 from lxml import etree
 
+from peptally.chem.kits import KITS
 from peptally.errors import SettingsError
-from peptally.model.kits import KITS
-from peptally.simulate.isobaric import IsobaricPlan, write_isobaric_study
+from peptally.simulate.isobaric.study import IsobaricPlan, write_isobaric_study
 
 EXACT = {"reporter_noise": 0, "detection_limit": 0}
 

@@ -10,7 +10,7 @@ from pyteomics.mass import Composition, nist_mass
 from peptally.errors import SettingsError
 from peptally.io.design import read_design
 from peptally.simulate.masses import ISOTOPE_STEP, exact_envelopes, formulas
-from peptally.simulate.multiplex import MultiplexPlan, write_multiplex_study
+from peptally.simulate.multiplex.study import MultiplexPlan, write_multiplex_study
 
 SMALL = {"proteins": 12, "replicates": 1, "noise_peaks": 20}
 CLEAR = {"unknown_proteins": 0, "median_height": 5000, "mass_offset": 0}

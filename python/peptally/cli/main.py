@@ -6,10 +6,10 @@ import os
 import sys
 from itertools import pairwise
 
-from peptally.cli.console import showing_messages
-from peptally.cli.openms import TOOLS, run_tool
 from peptally.cli.signals import stopping_on_signals
 from peptally.errors import PeptallyError, is_core_fault
+from peptally.jobs.console import showing_messages
+from peptally.openms import TOOLS, run_tool
 
 
 def script() -> None:

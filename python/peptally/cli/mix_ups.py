@@ -39,7 +39,7 @@ def explaining_mix_ups(given: Mapping[str, Any]) -> Iterator[None]:
 
 
 def _advice(message: str, given: Mapping[str, Any]) -> Iterator[str]:
-    from peptally.workflows.check.kinds import other_role
+    from peptally.jobs.check.kinds import other_role
 
     for parameter, role in _ROLES.items():
         value = given.get(parameter) or []

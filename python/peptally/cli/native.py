@@ -9,12 +9,12 @@ import typer
 
 import peptally
 from peptally.cli import stages
-from peptally.cli.console import progress_bars
 from peptally.cli.mix_ups import explaining_mix_ups
-from peptally.cli.openms import TOOLS
 from peptally.cli.repeats import OnceOnly
 from peptally.cli.stages import Threads
 from peptally.errors import counted
+from peptally.jobs.console import progress_bars
+from peptally.openms import TOOLS
 
 app = typer.Typer(
     help="Proteomics quantification, from spectra to protein ratios.",
@@ -256,8 +256,8 @@ def check(
     ],
 ) -> None:
     """Say what files hold, and whether they fit together."""
-    from peptally.workflows.check.command import check_files
-    from peptally.workflows.inputs import paths
+    from peptally.jobs.check.command import check_files
+    from peptally.jobs.inputs import paths
 
     with progress_bars():
         check_files(paths(files))
@@ -283,7 +283,7 @@ def demo(
     out: Out = Path("peptally-demo"),
 ) -> None:
     """Analyse a generated study with known ratios."""
-    from peptally.workflows.demo import DEMOS
+    from peptally.jobs.demo import DEMOS
 
     with progress_bars():
         results, ratios = DEMOS[study](out)
@@ -298,7 +298,7 @@ def settings(
     command: Annotated[Job, typer.Argument(help="Whose settings.")] = Job.ISOBARIC,
 ) -> None:
     """List the settings for --set and --config, as TOML."""
-    from peptally.workflows.settings_reference import as_toml
+    from peptally.jobs.settings.reference import as_toml
 
     print(as_toml(command))
 
@@ -313,7 +313,7 @@ def _run_job(job: Callable[..., "peptally.Results"], options: dict[str, Any]) ->
 
 
 def _summarise(results: "peptally.Results") -> None:
-    from peptally.workflows.results import distinct_precursors
+    from peptally.jobs.results import distinct_precursors
 
     tables = {"PSM": results.psms, "peptide": results.peptides, "protein": results.proteins}
     counts = [counted(table.height, name) for name, table in tables.items() if table is not None]

@@ -31,7 +31,7 @@ def plan(
     ],
 ) -> None:
     """Step 1: check a command's inputs, and plan its runs."""
-    from peptally.workflows.cohort import steps
+    from peptally.jobs.stages import steps
 
     if command[0] not in ("isobaric", "swath", "multiplex"):
         raise SettingsError(f"'{command[0]}' has no stages. Plan isobaric, swath or multiplex.")
@@ -41,7 +41,7 @@ def plan(
 @app.command(cls=OnceOnly)
 def run(folder: Folder, run: Run, threads: Threads = None, memory: Memory = None) -> None:
     """Step 2: read or search one run."""
-    from peptally.workflows.cohort import steps
+    from peptally.jobs.stages import steps
 
     steps.per_run("run", folder, run, threads, memory)
 
@@ -49,7 +49,7 @@ def run(folder: Folder, run: Run, threads: Threads = None, memory: Memory = None
 @app.command(cls=OnceOnly)
 def align(context: typer.Context, folder: Folder) -> None:
     """Step 3: score and align all runs (swath only)."""
-    from peptally.workflows.cohort import steps
+    from peptally.jobs.stages import steps
 
     steps.align(folder, lambda words: _run(context, words))
 
@@ -57,7 +57,7 @@ def align(context: typer.Context, folder: Folder) -> None:
 @app.command(cls=OnceOnly)
 def requantify(folder: Folder, run: Run, threads: Threads = None, memory: Memory = None) -> None:
     """Step 4: take the second look at one run (swath only)."""
-    from peptally.workflows.cohort import steps
+    from peptally.jobs.stages import steps
 
     steps.per_run("requantify", folder, run, threads, memory)
 
@@ -65,7 +65,7 @@ def requantify(folder: Folder, run: Run, threads: Threads = None, memory: Memory
 @app.command(cls=OnceOnly)
 def combine(context: typer.Context, folder: Folder) -> None:
     """Step 5: combine all runs into the tables and the report."""
-    from peptally.workflows.cohort import steps
+    from peptally.jobs.stages import steps
 
     steps.combine(folder, lambda words: _run(context, words))
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from peptally import _core, journal
+from peptally.arrays import Floats, Ints, Mask
 from peptally.inference.bayesian_grid import Parameters, grid_points, objective
 from peptally.inference.bayesian_settings import BayesianSettings
-from peptally.model.arrays import Floats, Ints, Mask
 
 # Components with loops are enumerated up to this many configurations. The search solves each
 # dozens of times and only ranks the parameters, so it approximates sooner.

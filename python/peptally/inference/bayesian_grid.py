@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from peptally.arrays import Floats, Mask
 from peptally.inference.bayesian_settings import ModelParameters, ParameterSearch
-from peptally.model.arrays import Floats, Mask
 
 _ROC_DECOYS = 100
 

@@ -8,9 +8,9 @@ import polars as pl
 
 from peptally import journal
 from peptally.errors import InputError, listed
-from peptally.inference.error_probabilities import peps_from_q_values, q_values_from_errors
 from peptally.inference.settings import DecoySettings
 from peptally.model.identifications import Score
+from peptally.scoring.error_probabilities import peps_from_q_values, q_values_from_errors
 
 _DECLARE = "If they were filtered before, set decoys.already_filtered=true."
 # Decoys are a remnant if the engine itself expects this many times as many false targets.

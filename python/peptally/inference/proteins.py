@@ -7,10 +7,8 @@ import polars as pl
 from peptally import journal
 from peptally.errors import EmptyResultError, SettingsError
 from peptally.inference.decoys import tag_of_decoys
-from peptally.inference.error_probabilities import peptide_errors, with_group_errors
-from peptally.inference.fdr import ErrorControl, pick_winners
 from peptally.inference.groups import drop_redundant_groups, resolve_greedily, with_groups
-from peptally.inference.scoring import (
+from peptally.inference.protein_scores import (
     PROBABILITY,
     ProteinScores,
     aggregate,
@@ -20,6 +18,8 @@ from peptally.inference.scoring import (
 from peptally.inference.settings import AggregationSettings, InferenceSettings
 from peptally.model.identifications import DecoyTag, Identifications, Score
 from peptally.model.inference import Inference
+from peptally.scoring.error_probabilities import peptide_errors, with_group_errors
+from peptally.scoring.fdr import ErrorControl, pick_winners
 
 _PEP = Score("Posterior Error Probability", higher_is_better=False)
 _COLUMNS = ("peptide", "sequence", "charge", "proteins", "decoy", "score", "pep")

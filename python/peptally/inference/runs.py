@@ -7,14 +7,14 @@ import numpy as np
 import polars as pl
 
 from peptally import journal
+from peptally.arrays import Columns
 from peptally.errors import EmptyResultError
-from peptally.inference.fdr import ErrorControl
 from peptally.inference.proteins import infer_proteins
 from peptally.inference.settings import InferenceSettings
-from peptally.model.arrays import Columns
-from peptally.model.error_rates import q_values
 from peptally.model.identifications import Identifications
 from peptally.model.inference import Inference
+from peptally.scoring.error_rates import q_values
+from peptally.scoring.fdr import ErrorControl
 
 _MISSES_THAT_REFUTE = 2
 

@@ -7,10 +7,10 @@ import polars as pl
 
 from peptally import journal
 from peptally.errors import InputError, file_error
-from peptally.io.cells import warn_of_open_ending
 from peptally.io.files import read_head
-from peptally.io.psm_table import Problems
-from peptally.io.text import can_be_cut, read_text, text_pieces
+from peptally.io.psms.table import Problems
+from peptally.io.text.cells import warn_of_open_ending
+from peptally.io.text.decoding import can_be_cut, read_text, text_pieces
 from peptally.model.identifications import PROTEIN_SCHEMA
 
 _PIECE_BYTES = 1 << 20

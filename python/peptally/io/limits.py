@@ -6,7 +6,7 @@ They turn a damaged or hostile file into a quick refusal, where it would otherwi
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from peptally.model.arrays import Ints, Mask
+    from peptally.arrays import Ints, Mask
 
 # Compressed data, be it a gzipped file or a batch of arrays, may inflate to the larger of these.
 FREE_INFLATED_BYTES = 1 << 28

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import polars as pl
 
-from peptally.model.kits import Kit
+from peptally.chem.kits import Kit
 
 ROLES = ("sample", "control", "bridge", "empty")
 

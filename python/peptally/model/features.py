@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from peptally.model.arrays import Floats, Ints, Mask
+from peptally.arrays import Floats, Ints, Mask
 from peptally.model.design import Design
 
 FEATURE_SCHEMA = pl.Schema(

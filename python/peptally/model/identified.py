@@ -11,7 +11,7 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
-from peptally.model.arrays import Floats, Mask
+from peptally.arrays import Floats, Mask
 from peptally.model.identifications import Score
 
 # What is known of each place at which a peptide lies in a protein. Positions count from 0.

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from peptally.model.arrays import Columns, Floats, Ints
+from peptally.arrays import Columns, Floats, Ints
 from peptally.model.identifications import PSM_SCHEMA, Score
 
 MEASUREMENT_SCHEMA = pl.Schema(

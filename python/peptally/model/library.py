@@ -7,8 +7,7 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from peptally.model.arrays import Ints
-from peptally.model.spectra import offsets_of
+from peptally.arrays import Ints, offsets_of
 
 ASSAY_SCHEMA = pl.Schema(
     {

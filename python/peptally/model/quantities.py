@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from peptally.model.arrays import Floats, Ints, Mask
+from peptally.arrays import Floats, Ints, Mask
 
 COMPARISON_SCHEMA = pl.Schema(
     {

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from peptally.model.arrays import Floats, Ints, Mask
+from peptally.arrays import Floats, Ints, Mask
 
 _ROUNDS = 30
 _FAINT = 0.1  # the quantile of the rows' weakest reporters that passes for the detection limit

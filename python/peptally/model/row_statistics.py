@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from peptally.model.arrays import Floats, Ints
+from peptally.arrays import Floats, Ints
 
 BATCH_CELLS = 2_000_000  # the size of the temporary arrays
 

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from peptally import _core
-from peptally.model.arrays import Floats, Ints, Mask
+from peptally.arrays import Floats, Ints, Mask, offsets_of
 
 SCAN_SCHEMA = pl.Schema(
     {
@@ -45,10 +45,6 @@ def scan_number(native_id: pl.Expr) -> pl.Expr:
     pattern = r"(?:^|\s)(?:scan|scanId|spectrum)=(\d+)(?:\s|$)|^(\d+)$"
     found = native_id.str.extract_groups(pattern).struct
     return pl.coalesce(found[0], found[1]).cast(pl.Int64, strict=False)
-
-
-def offsets_of(counts: Ints) -> Ints:
-    return np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
 
 
 @dataclass(frozen=True)

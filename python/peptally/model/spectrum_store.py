@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from peptally import _core
-from peptally.model.arrays import Floats, Ints
+from peptally.arrays import Floats, Ints
 from peptally.model.spectra import Peaks
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from peptally.model.arrays import Floats
+from peptally.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from statistics import NormalDist
 import numpy as np
 
 from peptally import journal
-from peptally.model.arrays import MAD_TO_SD, Floats
+from peptally.arrays import MAD_TO_SD, Floats
 
 _OUTLYING = 3  # standard deviations
 # The peak at the median gives way only to one that is so much higher.

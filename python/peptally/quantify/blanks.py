@@ -6,12 +6,12 @@ import numpy as np
 import polars as pl
 
 from peptally import journal
+from peptally.arrays import Floats, Mask
 from peptally.errors import SettingsError, listed
-from peptally.model.arrays import Floats, Mask
 from peptally.model.features import Features, Members
-from peptally.quantify.contrasts import Contrast, contrasts_of
 from peptally.quantify.plexes import plex_columns
-from peptally.quantify.replicates import compared_samples
+from peptally.quantify.samples.replicates import compared_samples
+from peptally.quantify.statistics.contrasts import Contrast, contrasts_of
 
 _LIFT = 10
 _PROTEIN_SHARE = 0.5

@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 
 from peptally import _core, journal
+from peptally.arrays import Floats, Mask
 from peptally.errors import SettingsError
-from peptally.model.arrays import Floats, Mask
 from peptally.quantify.settings import ImputationSettings
 
 _LOW_PERCENTILE = 5

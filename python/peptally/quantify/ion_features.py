@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 import polars as pl
 
-from peptally.model.arrays import Columns, Floats, Ints
+from peptally.arrays import Columns, Floats, Ints
 from peptally.model.design import Design
 from peptally.model.features import FEATURE_SCHEMA, GROUP_SCHEMA, Features
 from peptally.model.inference import Inference
@@ -15,12 +15,12 @@ from peptally.model.ions import Ions, reason_code
 from peptally.model.reporter_gaps import with_gaps_filled
 from peptally.model.row_statistics import BATCH_CELLS, row_medians
 from peptally.model.schemas import conformed
-from peptally.quantify.interference import weigh_psms
-from peptally.quantify.interference_settings import InterferenceSettings
+from peptally.quantify.interference.correction import weigh_psms
+from peptally.quantify.interference.settings import InterferenceSettings
 from peptally.quantify.plexes import plex_columns
-from peptally.quantify.repeats import merged_repeats
+from peptally.quantify.samples.repeats import merged_repeats
+from peptally.quantify.samples.sums import sum_into_samples, with_repeats_merged
 from peptally.quantify.sequences import with_sequences
-from peptally.quantify.sums import sum_into_samples, with_repeats_merged
 
 
 class PeaksByRun(Protocol):

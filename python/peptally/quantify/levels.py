@@ -7,14 +7,14 @@ import numpy as np
 import polars as pl
 
 from peptally import journal
-from peptally.model.arrays import Floats, Ints, Mask
+from peptally.arrays import Floats, Ints, Mask
 from peptally.model.features import Features, Members
 from peptally.model.quantities import Abundances, Grouped, Level
 from peptally.quantify import plexes
 from peptally.quantify.imputation import impute
 from peptally.quantify.presets import QuantifierSettings
-from peptally.quantify.replicates import group_replicates
 from peptally.quantify.roll_up import Method, default_method, roll_up
+from peptally.quantify.samples.replicates import group_replicates
 
 
 def are_joined(samples: pl.DataFrame, settings: QuantifierSettings) -> bool:

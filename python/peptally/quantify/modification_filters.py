@@ -6,11 +6,11 @@ import numpy as np
 import polars as pl
 
 from peptally import journal
+from peptally.arrays import Mask
+from peptally.chem.notation import SQUARE_BRACKETS
+from peptally.chem.unimod import BY_NAME
 from peptally.errors import SettingsError, did_you_mean
-from peptally.model.arrays import Mask
 from peptally.model.features import Features
-from peptally.model.notation import SQUARE_BRACKETS
-from peptally.model.unimod import BY_NAME
 from peptally.quantify.settings import Filter, ModificationSettings
 
 _ENTRY = re.compile(r"(?P<name>.+?)(?:\s+\((?P<sites>[^()]*)\))?")

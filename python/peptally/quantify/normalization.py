@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 
 from peptally import journal
+from peptally.arrays import Floats, Ints, Mask
 from peptally.errors import EmptyResultError, InputError, SettingsError, counted, listed
-from peptally.model.arrays import Floats, Ints, Mask
 from peptally.model.features import Features, Members
 from peptally.quantify.alignment import align
 from peptally.quantify.plexes import plex_columns

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from peptally.model.features import Features, Members
+from peptally.quantify.samples.sums import positions_in, sum_rows
 from peptally.quantify.settings import PeptideSettings
-from peptally.quantify.sums import positions_in, sum_rows
 
 
 def in_canonical_order(features: Features) -> Features:

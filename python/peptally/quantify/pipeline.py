@@ -7,17 +7,13 @@ import numpy as np
 import polars as pl
 
 from peptally import journal
+from peptally.arrays import Floats, Mask
 from peptally.errors import EmptyResultError, SettingsError
-from peptally.model.arrays import Floats, Mask
 from peptally.model.features import Features, Members
 from peptally.model.quantities import Abundances, Quantities
 from peptally.quantify import plexes
 from peptally.quantify.blanks import contrasts_without_blanks, find_blanks
-from peptally.quantify.comparison_plan import Plan, plan_comparisons
-from peptally.quantify.comparisons import Measured, compare
-from peptally.quantify.contrasts import Contrast
 from peptally.quantify.levels import Steps, are_joined, reordered
-from peptally.quantify.loading import refuse_split_factors
 from peptally.quantify.modification_filters import filtered_features
 from peptally.quantify.normalization import StoredFactors, normalization_factors
 from peptally.quantify.peptides import (
@@ -28,8 +24,12 @@ from peptally.quantify.peptides import (
     sum_ions,
 )
 from peptally.quantify.presets import QuantifierSettings
+from peptally.quantify.samples.sums import positions_in
 from peptally.quantify.sequences import groups_named
-from peptally.quantify.sums import positions_in
+from peptally.quantify.statistics.comparisons import Measured, compare
+from peptally.quantify.statistics.contrasts import Contrast
+from peptally.quantify.statistics.loading import refuse_split_factors
+from peptally.quantify.statistics.plan import Plan, plan_comparisons
 
 
 def check_samples(

@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 
 from peptally import journal
+from peptally.arrays import Floats, Ints
 from peptally.errors import InputError, SettingsError
-from peptally.model.arrays import Floats, Ints
 from peptally.model.features import Features
 from peptally.model.row_statistics import row_means
 

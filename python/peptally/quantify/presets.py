@@ -3,8 +3,7 @@
 from pydantic import Field
 
 from peptally.model.settings import Settings
-from peptally.quantify.comparison_settings import DISCOVERER_COMPARISONS, ComparisonSettings
-from peptally.quantify.interference_settings import PLAIN_SUMS, InterferenceSettings
+from peptally.quantify.interference.settings import PLAIN_SUMS, InterferenceSettings
 from peptally.quantify.settings import (
     ImputationSettings,
     ModificationSettings,
@@ -13,6 +12,7 @@ from peptally.quantify.settings import (
     PlexSettings,
     RollUpSettings,
 )
+from peptally.quantify.statistics.settings import DISCOVERER_COMPARISONS, ComparisonSettings
 
 
 class QuantifierSettings(Settings):

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from peptally import _core
-from peptally.model.arrays import Floats
+from peptally.arrays import Floats
 from peptally.model.features import Members
 from peptally.model.reporter_gaps import with_gaps_filled
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import polars as pl
 
+from peptally.arrays import Mask
 from peptally.errors import SettingsError, did_you_mean
-from peptally.model.arrays import Mask
 from peptally.model.features import Features
 
 

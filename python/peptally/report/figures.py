@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from peptally.model.arrays import Floats
+from peptally.arrays import Floats
 
 Json = dict[str, Any]
 

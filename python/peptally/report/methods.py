@@ -20,7 +20,6 @@ _NORMALISATION = {
 }
 _ROLL_UP = {
     "sum": "the sum of",
-    "reporter_sum": "the sum, with missing reporters fitted from the others, of",
     "maxlfq": "the MaxLFQ estimate from",
     "median_polish": "the median polish of",
     "robust_fit": "a robust, intensity-weighted additive fit to the log abundances of",
@@ -32,7 +31,7 @@ _RATIOS = {
     "pairwise": "medians of all pairwise peptide ratios",
 }
 _TESTS = {
-    "full": "an empirical-Bayes moderated t-test",
+    "full": "an empirical-Bayes moderated t-test, as in limma",
     "moderated": "an empirical-Bayes moderated t-test, as in limma",
     "background": "a test of each ratio against those of proteins of similar abundance",
     "anova": "Welch's t-test or, for more than two conditions, ANOVA with Tukey's test",
@@ -213,9 +212,15 @@ def _quantities(study: Study, settings: Mapping[str, Any]) -> Iterator[str]:
     if "peptides" in study.tables:
         method, used = settings["roll_up"]["method"], _PEPTIDES[settings["peptides"]["use"]]
         if method == "auto":
-            method = "reporter_sum" if study.is_isobaric else "robust_fit"
+            method = "sum" if study.is_isobaric else "robust_fit"
         how = _ROLL_UP.get(method) or f"the mean of the {settings['roll_up']['n']} most intense of"
         yield f"A protein's abundance was {how} its {used} peptides."
+        if (
+            study.is_isobaric
+            and settings["roll_up"]["method"] == "auto"
+            and study.record.get("format_version") != 1
+        ):
+            yield "A reporter that only some spectra of a sum lacked was fitted from the others."
     samples = study.samples
     if samples["plex"].n_unique() > 1 and not samples["plex"].is_unique().all():
         if settings["plexes"]["bridge"] and (samples["role"] == "bridge").any():

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from peptally.model.arrays import Floats
+from peptally.arrays import Floats
 from peptally.report.figures import Json, colour, numbers, shortened
 from peptally.report.study import Study
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import polars as pl
 
-from peptally.model.arrays import Floats, Ints
+from peptally.arrays import Floats, Ints
 from peptally.report import figures as fig
 from peptally.report.figures import Figure, Json
 from peptally.report.study import Scores, Study, centred

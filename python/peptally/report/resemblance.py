@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from peptally.model.arrays import Floats, Ints
+from peptally.arrays import Floats, Ints
 from peptally.model.row_statistics import row_means, row_medians
 from peptally.report.study import centred
 

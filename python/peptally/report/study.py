@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from peptally.model.arrays import Floats
+from peptally.arrays import Floats
+from peptally.chem.kits import plain_label
 from peptally.model.design import Design
-from peptally.model.kits import plain_label
 
 
 @dataclass(frozen=True)

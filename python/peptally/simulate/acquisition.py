@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from peptally.model.arrays import Floats, Ints, Mask
+from peptally.arrays import Floats, Ints, Mask
 
 _TOP_N = 15
 _FIRST_RT, _SECONDS_PER_SCAN = 300.0, 0.1

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from peptally.model.arrays import Floats
+from peptally.arrays import Floats
 
 _RESIDUES = np.array(list("ACDEFGHMNPQSTVWY"))
 _LIMIT, _LIMIT_WIDTH, _DROP_OUT = 16.5, 0.5, 0.02

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from peptally.model.arrays import Floats, Floats32, Ints
-from peptally.simulate.dia_elution import Elution
+from peptally.arrays import Floats, Floats32, Ints
+from peptally.simulate.dia.elution import Elution
 
 GAIN = 25.0  # intensity per ion
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from peptally.model.arrays import Floats, Ints
+from peptally.arrays import Floats, Ints
 
 PROTON = 1.007276467
 ISOTOPE_STEP = 1.003354838

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from peptally.arrays import Floats, Ints
 from peptally.io.files import atomic_output
-from peptally.model.arrays import Floats, Ints
 
 DECOY_PREFIX = "DECOY_"
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from peptally.io.mzml_writer import NATIVE_ID_PREFIX
-from peptally.model.arrays import Floats
+from peptally.arrays import Floats
+from peptally.io.spectra.mzml_writer import NATIVE_ID_PREFIX
 from peptally.simulate.masses import FixedModification, precursor_mz
 from peptally.simulate.proteome import Proteome
 

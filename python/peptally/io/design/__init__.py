@@ -6,7 +6,6 @@ import polars as pl
 
 from peptally import journal
 from peptally.errors import file_error
-from peptally.io.cells import HASH_NAME, HASH_VALUE, load
 from peptally.io.design.openms import openms_design
 from peptally.io.design.rules import (
     complete_design,
@@ -17,8 +16,9 @@ from peptally.io.design.rules import (
 from peptally.io.design.sdrf import sdrf_design
 from peptally.io.design.sheet import comment_or_name, read_sheet
 from peptally.io.limits import MAX_DESIGN_BYTES
-from peptally.io.numbers import whole_names
-from peptally.io.table import Table, read_table
+from peptally.io.text.cells import HASH_NAME, HASH_VALUE, load
+from peptally.io.text.numbers import whole_names
+from peptally.io.text.table import Table, read_table
 from peptally.model.design import Design
 
 _REQUIRED = ("file", "sample", "condition")

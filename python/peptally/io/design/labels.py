@@ -4,7 +4,7 @@ import re
 
 import polars as pl
 
-from peptally.model.kits import plain_label
+from peptally.chem.kits import plain_label
 
 _UNLABELLED = re.compile(r"(?i)label[ _-]?free|unlabell?ed|MS:1002038|^not a(vailable|pplicable)$")
 WEIGHTS = ("light", "medium", "heavy")

@@ -15,8 +15,8 @@ from peptally.io.design.rules import (
     with_further_columns,
 )
 from peptally.io.design.sheet import Sheet
-from peptally.io.numbers import whole_names
-from peptally.io.table import Table, folded
+from peptally.io.text.numbers import whole_names
+from peptally.io.text.table import Table, folded
 from peptally.model.design import Design
 
 _REQUIRED = ("Fraction_Group", "Fraction", "Spectra_Filepath")

@@ -7,13 +7,13 @@ from typing import Literal
 import polars as pl
 
 from peptally import journal
+from peptally.chem.kits import plain_label
 from peptally.errors import did_you_mean, file_error, listed
 from peptally.io.design.plexes import inferred_plexes, with_repeats_apart
 from peptally.io.files import run_name
-from peptally.io.numbers import is_missing
-from peptally.io.table import Table, one_slip_apart
+from peptally.io.text.numbers import is_missing
+from peptally.io.text.table import Table, one_slip_apart
 from peptally.model.design import DESIGN_SCHEMA, RESERVED_SAMPLE_NAMES, ROLES, Design
-from peptally.model.kits import plain_label
 
 _USED = pl.col("role") != "empty"
 _BRIDGE = pl.col("role") == "bridge"

@@ -6,15 +6,15 @@ from dataclasses import replace
 import polars as pl
 
 from peptally import journal
+from peptally.chem.kits import KITS
+from peptally.chem.unimod import ISOBARIC_TAGS
 from peptally.errors import file_error
 from peptally.io.design.labels import WEIGHTS, channels_of, term_fields
 from peptally.io.design.rules import complete_design
 from peptally.io.design.sdrf_rows import one_row_per_channel, with_files, with_sample_names
 from peptally.io.design.sheet import Sheet
-from peptally.io.table import Table, folded
+from peptally.io.text.table import Table, folded
 from peptally.model.design import Design
-from peptally.model.kits import KITS
-from peptally.model.unimod import ISOBARIC_TAGS
 
 _REQUIRED = ("source name", "comment[data file]")
 _COLUMNS = {

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from peptally.errors import file_error
-from peptally.io.cells import (
+from peptally.io.text.cells import (
     DELIMITERS,
     HASH_NAME,
     Content,
@@ -17,7 +17,7 @@ from peptally.io.cells import (
     split_line,
     split_records,
 )
-from peptally.io.table import Synonyms, Table, folded, table_of_rows
+from peptally.io.text.table import Synonyms, Table, folded, table_of_rows
 
 Dialect = Literal["openms", "sdrf"]
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from peptally.errors import file_error
 from peptally.io.files import read_head
-from peptally.io.idxml import read_idxml
 from peptally.io.psms.comet import read_comet
 from peptally.io.psms.engine_table import delimiter_of, header_cells, tab_separated
 from peptally.io.psms.fragpipe import read_fragpipe
+from peptally.io.psms.idxml import read_idxml
 from peptally.io.psms.maxquant import read_maxquant
 from peptally.io.psms.msgf import read_msgf
 from peptally.io.psms.mzidentml import read_mzidentml
@@ -18,9 +18,9 @@ from peptally.io.psms.mztab import read_mztab_psms
 from peptally.io.psms.pepxml import read_pepxml
 from peptally.io.psms.percolator import read_percolator_xml, read_pin, read_pout
 from peptally.io.psms.sage import read_sage_parquet, read_sage_tsv
-from peptally.io.table_header import folded
-from peptally.io.text import as_utf8
-from peptally.io.workbook import is_workbook
+from peptally.io.text.decoding import as_utf8
+from peptally.io.text.table_header import folded
+from peptally.io.text.workbook import is_workbook
 from peptally.model.identifications import Identifications
 
 _ROOT_ELEMENT = re.compile(

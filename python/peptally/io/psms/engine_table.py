@@ -10,12 +10,12 @@ from pathlib import Path
 import polars as pl
 
 from peptally.errors import did_you_mean, file_error
-from peptally.io.cells import check_ending, load, sheet_rows, split_records
 from peptally.io.files import read_head
 from peptally.io.limits import MAX_COLUMNS
-from peptally.io.numbers import LIKE_A_NUMBER, Mark, parse_numbers
-from peptally.io.table_header import folded
-from peptally.io.text import as_utf8
+from peptally.io.text.cells import check_ending, load, sheet_rows, split_records
+from peptally.io.text.decoding import as_utf8
+from peptally.io.text.numbers import LIKE_A_NUMBER, Mark, parse_numbers
+from peptally.io.text.table_header import folded
 
 _PIECE_BYTES = 1 << 24
 _HEAD_BYTES = 1 << 16

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import polars as pl
 
-from peptally.io.psm_table import Problems
 from peptally.io.psms.engine_table import EngineTable
 from peptally.io.psms.rows import (
     assemble,
@@ -16,6 +15,7 @@ from peptally.io.psms.rows import (
     title_parts,
     with_numbers,
 )
+from peptally.io.psms.table import Problems
 from peptally.model.identifications import Identifications, Score
 
 _COLUMNS = {

@@ -5,12 +5,12 @@ from pathlib import Path
 import polars as pl
 
 from peptally import journal
+from peptally.chem.fixed_modifications import with_fixed_modifications
 from peptally.io.maxquant_labels import with_full_label_names
-from peptally.io.psm_table import Problems
 from peptally.io.psms.engine_table import EngineTable
 from peptally.io.psms.rows import assemble, with_numbers
-from peptally.io.table_header import folded
-from peptally.model.fixed_modifications import with_fixed_modifications
+from peptally.io.psms.table import Problems
+from peptally.io.text.table_header import folded
 from peptally.model.identifications import Identifications, Score
 
 _COLUMNS = {

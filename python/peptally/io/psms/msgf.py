@@ -4,9 +4,9 @@ from pathlib import Path
 
 import polars as pl
 
-from peptally.io.psm_table import Problems
 from peptally.io.psms.engine_table import EngineTable
 from peptally.io.psms.rows import assemble, title_parts, with_numbers
+from peptally.io.psms.table import Problems
 from peptally.model.identifications import Identifications, Score
 
 _COLUMNS = {

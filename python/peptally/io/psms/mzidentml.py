@@ -5,12 +5,12 @@ from pathlib import Path
 import polars as pl
 
 from peptally import journal
-from peptally.io.psm_table import Problems, attach, blank_to_null
+from peptally.chem.unimod import MODIFICATIONS
 from peptally.io.psms.rows import assemble, is_true, modified, signed, title_parts, with_numbers
 from peptally.io.psms.scores import known_score, with_scores
-from peptally.io.xml_tables import Element, read_xml_tables
+from peptally.io.psms.table import Problems, attach, blank_to_null
+from peptally.io.text.xml_tables import Element, read_xml_tables
 from peptally.model.identifications import Identifications
-from peptally.model.unimod import MODIFICATIONS
 
 _TITLE, _SCAN, _DESCRIPTION = "MS:1000796", "MS:1001115", "MS:1001088"
 _TIMES = ("MS:1000016", "MS:1000894", "MS:1001114")

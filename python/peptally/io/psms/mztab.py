@@ -7,10 +7,10 @@ import polars as pl
 
 from peptally import journal
 from peptally.errors import file_error
-from peptally.io.psm_table import Problems
 from peptally.io.psms.engine_table import EngineTable
 from peptally.io.psms.rows import assemble, entries, is_true, modified, title_parts, with_numbers
 from peptally.io.psms.scores import known_score, with_scores
+from peptally.io.psms.table import Problems
 from peptally.model.identifications import Identifications
 
 _COLUMNS = {

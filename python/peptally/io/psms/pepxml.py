@@ -5,12 +5,12 @@ from pathlib import Path
 import polars as pl
 
 from peptally import journal
+from peptally.chem.masses import PROTON
 from peptally.io.files import run_name
-from peptally.io.psm_table import Problems, attach, blank_to_null, identifications
 from peptally.io.psms.pepxml_modifications import MODIFICATION_ELEMENTS, modified_peptides
-from peptally.io.xml_tables import Element, read_xml_tables
+from peptally.io.psms.table import Problems, attach, blank_to_null, identifications
+from peptally.io.text.xml_tables import Element, read_xml_tables
 from peptally.model.identifications import Identifications, Score
-from peptally.model.masses import PROTON
 
 _PROPHETS = {
     "interprophet_result": Score("iProphet probability", higher_is_better=True),

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import polars as pl
 
-from peptally.io.psm_table import Problems, attach
-from peptally.io.xml_tables import Element
-from peptally.model.masses import unmodified_mass
-from peptally.model.modifications import Place, resolve_mass
-from peptally.model.notation import insert_modifications
+from peptally.chem.masses import unmodified_mass
+from peptally.chem.modifications import Place, resolve_mass
+from peptally.chem.notation import insert_modifications
+from peptally.io.psms.table import Problems, attach
+from peptally.io.text.xml_tables import Element
 
 _DECLARED = ("massdiff", "mass", "variable", "protein_terminus")
 MODIFICATION_ELEMENTS = {

@@ -6,8 +6,10 @@ from pathlib import Path
 import polars as pl
 
 from peptally import journal
+from peptally.chem.masses import PROTON
+from peptally.chem.notation import to_proforma
+from peptally.chem.sites import modification_sites, neutral_masses
 from peptally.errors import file_error
-from peptally.io.psm_table import Problems, attach
 from peptally.io.psms.engine_table import EngineTable
 from peptally.io.psms.rows import (
     assemble,
@@ -17,11 +19,9 @@ from peptally.io.psms.rows import (
     title_parts,
     with_numbers,
 )
-from peptally.io.xml_tables import Element, read_xml_tables
+from peptally.io.psms.table import Problems, attach
+from peptally.io.text.xml_tables import Element, read_xml_tables
 from peptally.model.identifications import Identifications, Score
-from peptally.model.masses import PROTON
-from peptally.model.notation import to_proforma
-from peptally.model.sites import modification_sites, neutral_masses
 
 PERCOLATOR_SCORE = Score("Percolator score", higher_is_better=True)
 

@@ -4,12 +4,12 @@ import re
 
 import polars as pl
 
+from peptally.chem.masses import PROTON
+from peptally.chem.modifications import UnsignedMass
+from peptally.chem.notation import insert_modifications
 from peptally.io.files import run_name
-from peptally.io.psm_table import Problems, attach, identifications
+from peptally.io.psms.table import Problems, attach, identifications
 from peptally.model.identifications import PROTEIN_SCHEMA, PSM_SCHEMA, Identifications, Score
-from peptally.model.masses import PROTON
-from peptally.model.modifications import UnsignedMass
-from peptally.model.notation import insert_modifications
 from peptally.model.spectra import scan_number
 
 _TITLES = (

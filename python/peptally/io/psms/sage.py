@@ -6,9 +6,9 @@ import polars as pl
 
 from peptally.errors import file_error
 from peptally.io.files import open_input
-from peptally.io.psm_table import Problems
 from peptally.io.psms.engine_table import EngineTable
 from peptally.io.psms.rows import assemble, decoy_by_label, mz_of, title_parts, with_numbers
+from peptally.io.psms.table import Problems
 from peptally.model.identifications import Identifications, Score
 
 _COLUMNS = {

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import polars as pl
 
 from peptally import journal
-from peptally.io.psm_table import Problems, attach
+from peptally.io.psms.table import Problems, attach
 from peptally.model.identifications import Score
 
 

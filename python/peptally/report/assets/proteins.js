@@ -200,7 +200,7 @@
   }
 
   // What one side lacks has no ratio, and stands just beyond all that have one.
-  function places(compared) {
+  function across(compared) {
     const isOneSided = (i) => compared.status(i) === "one-sided";
     const edge = 1.08 * all.reduce((most, i) => (isOneSided(i) ? most : Math.max(most, Math.abs(compared.ratio(i)))), 1);
     return { isOneSided, edge, place: (i) => (isOneSided(i) ? Math.sign(compared.ratio(i)) * edge : compared.ratio(i)) };
@@ -208,14 +208,14 @@
 
   function pointer(number) {
     const compared = comparison(number), i = state.chosen;
-    const x = places(compared).place(i), y = heights(compared)[1](i);
+    const x = across(compared).place(i), y = heights(compared)[1](i);
     return x === null || y === null ? [] : [{ x, y, text: plain(short(label(i), 24)), ax: x > 0 ? -64 : 64, ay: 6, arrowhead: 0, arrowwidth: 1, standoff: 3, bgcolor: "#fff6dc", font: { size: 11 } }];
   }
 
   async function drawVolcano(figure, number) {
     const compared = comparison(number), [title, height] = heights(compared);
     const drawn = all.filter((i) => compared.ratio(i) !== null && height(i) !== null);
-    const { isOneSided, edge, place } = places(compared), reach = 1.05 * edge;
+    const { isOneSided, edge, place } = across(compared), reach = 1.05 * edge;
     const symbol = (i) => (isOneSided(i) ? `triangle-${compared.ratio(i) > 0 ? "right" : "left"}` : "circle");
     const top = drawn.reduce((most, i) => Math.max(most, height(i)), 3);
     // Of thousands of points, those that lie exactly under another would only slow the page down.

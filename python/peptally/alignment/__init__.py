@@ -1,0 +1,1 @@
+"""Fits of one scale to another, such as retention times."""

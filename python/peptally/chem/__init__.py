@@ -1,0 +1,1 @@
+"""Masses, modifications, peptidoforms, digestion, fragments and reagents."""

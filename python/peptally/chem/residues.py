@@ -1,0 +1,120 @@
+"""What the residues of whole columns of peptides weigh, hold and are written as."""
+
+from collections.abc import Callable
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from peptally.arrays import Floats, Ints, offsets_of
+from peptally.chem.masses import RESIDUE_MASSES
+from peptally.chem.modifications import label_mass
+from peptally.chem.notation import SQUARE_BRACKETS
+from peptally.chem.peptidoform import Peptidoform
+
+# C, H, N, O, S. Selenocysteine is left out, since these elements cannot describe it.
+_ELEMENTS = {
+    "A": (3, 5, 1, 1, 0),
+    "C": (3, 5, 1, 1, 1),
+    "D": (4, 5, 1, 3, 0),
+    "E": (5, 7, 1, 3, 0),
+    "F": (9, 9, 1, 1, 0),
+    "G": (2, 3, 1, 1, 0),
+    "H": (6, 7, 3, 1, 0),
+    "I": (6, 11, 1, 1, 0),
+    "J": (6, 11, 1, 1, 0),
+    "K": (6, 12, 2, 1, 0),
+    "L": (6, 11, 1, 1, 0),
+    "M": (5, 9, 1, 1, 1),
+    "N": (4, 6, 2, 2, 0),
+    "O": (12, 19, 3, 2, 0),
+    "P": (5, 7, 1, 1, 0),
+    "Q": (5, 8, 2, 2, 0),
+    "R": (6, 12, 4, 1, 0),
+    "S": (3, 5, 1, 2, 0),
+    "T": (4, 7, 1, 2, 0),
+    "V": (5, 9, 1, 1, 0),
+    "W": (11, 10, 2, 1, 0),
+    "Y": (9, 9, 1, 2, 0),
+}
+_WATER = (0, 2, 0, 1, 0)
+
+_MASS_OF_BYTE = np.array([RESIDUE_MASSES.get(chr(byte), np.nan) for byte in range(256)])
+_ELEMENTS_OF_BYTE = np.array([_ELEMENTS.get(chr(byte), [np.nan] * 5) for byte in range(256)]).T
+
+_SITE = rf"(?:{SQUARE_BRACKETS})+"
+
+
+def residue_masses(peptides: pl.Series) -> tuple[Floats, Ints]:
+    """The masses of the residues of canonical ProForma strings, and each peptide's offset.
+
+    A residue includes its modifications, and the outer ones those of their terminus. An unknown
+    residue or modification gives NaN, and a null no residues.
+    """
+    text = peptides.cast(pl.String).fill_null("")
+    marked = text.str.replace_all(SQUARE_BRACKETS, "*").str.replace_all("-", "", literal=True)
+    letters, bounds = _letters(marked)
+    is_mark = letters == ord("*")
+    marks = np.flatnonzero(is_mark)
+    masses = _MASS_OF_BYTE[letters[~is_mark]]
+    offsets = bounds - np.searchsorted(marks, bounds)
+    if len(marks):
+        labels = text.str.extract_all(SQUARE_BRACKETS).explode().drop_nulls()
+        shifts = {label: label_mass(label[1:-1]) for label in labels.unique()}
+        preceding = marks - np.arange(len(marks)) - 1
+        first = offsets[np.searchsorted(bounds, marks, side="right") - 1]
+        shift = labels.replace_strict(shifts, return_dtype=pl.Float64).to_numpy()
+        np.add.at(masses, np.maximum(preceding, first), shift)
+    return masses, offsets
+
+
+def element_counts(sequences: pl.Series) -> Floats:
+    """Rows of C, H, N, O and S of the neutral peptides; NaN for a null or an unknown residue."""
+    letters, bounds = _letters(sequences.cast(pl.String).fill_null(""))
+    counts = np.full((len(sequences), len(_WATER)), np.nan)
+    filled = np.flatnonzero(np.diff(bounds))
+    for element, per_residue in enumerate(_ELEMENTS_OF_BYTE):
+        counts[filled, element] = np.add.reduceat(per_residue[letters], bounds[filled])
+    counts += _WATER
+    return counts
+
+
+def missed_cleavages(sequences: pl.Series) -> pl.Series:
+    """How many inner K and R are not followed by P."""
+    text = sequences.cast(pl.String)
+    return text.str.head(-1).str.count_matches("[KR]") - text.str.count_matches("[KR]P")
+
+
+def unimod_notation(peptides: pl.Series) -> pl.Series:
+    """Canonical ProForma as OpenSWATH writes it: `.(UniMod:1)PEPM(UniMod:35)K`."""
+    return _respelled(peptides, lambda peptidoform: peptidoform.unimod)
+
+
+def openms_notation(peptides: pl.Series) -> pl.Series:
+    """Canonical ProForma as OpenMS writes it: `.(Acetyl)PEPM(Oxidation)K`."""
+    return _respelled(peptides, lambda peptidoform: peptidoform.openms)
+
+
+def _respelled(peptides: pl.Series, write: Callable[[Peptidoform], str]) -> pl.Series:
+    def respell(site: str) -> str:
+        bare = site.strip("-")
+        return "." * (bare != site) + write(Peptidoform.from_proforma(f"X{bare}"))[1:]
+
+    text = peptides.cast(pl.String)
+    sites = text.str.extract_all(f"^{_SITE}-|-?{_SITE}").explode().drop_nulls().unique().to_list()
+    if not sites:
+        return text
+    sites.sort(key=len, reverse=True)
+    # A mark at the start tells an N-terminal site from the last residue's before a C-terminal one.
+    marked = ["^" * site.endswith("-") + site for site in sites]
+    spelled = [respell(site) for site in sites]
+    return (
+        ("^" + text)
+        .str.replace_many([*marked, "^"], [*spelled, ""], leftmost=True)
+        .alias(text.name)
+    )
+
+
+def _letters(text: pl.Series) -> tuple[NDArray[np.uint8], Ints]:
+    letters = np.frombuffer(text.str.join("").cast(pl.Binary)[0], np.uint8)
+    return letters, offsets_of(text.str.len_bytes().to_numpy())

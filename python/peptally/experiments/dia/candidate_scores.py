@@ -1,0 +1,100 @@
+"""One model for the candidates of all runs: trained on a bounded sample, applied run by run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from peptally.arrays import Floats, Floats32, Ints
+from peptally.experiments.dia.search import evidence_in, fixed_score
+from peptally.scoring.rescoring import FOLDS, Models, best_of_groups, location, train_models
+
+_MOST_TRAINING_ROWS = 150_000
+_TRAINING_RUNS = 32  # or as many more as it takes to have that many rows
+
+
+@dataclass(frozen=True)
+class Scorer:
+    """A precursor, in every run and together with its decoy, gets a model that never saw it.
+
+    Scores are in standard deviations above the decoys' best candidates.
+    """
+
+    names: list[str]  # of the evidence
+    fold: Ints  # of each target
+    models: Models | None  # None if there was too little to train on
+    fixed: tuple[float, float]  # the centre and spread of the decoys' fixed scores
+
+    def __call__(self, candidates: pl.DataFrame, spread: float) -> Floats:
+        if self.models is None:
+            return (_start(candidates, spread) - self.fixed[0]) / self.fixed[1]
+        fold = self.fold[candidates["assay"].to_numpy() // 2]
+        return self.models(_evidence(candidates, self.names, spread), fold)
+
+
+def train_scorer(tables: Sequence[pl.LazyFrame], spreads: Sequence[float]) -> Scorer:
+    """From each run's candidates, of which those of an assay are adjacent. Odd ones are decoys.
+
+    `spreads` are the usual errors of the expected times in each run.
+    """
+    # Only some runs may have ion mobility.
+    names = max((list(evidence_in(t.collect_schema().to_frame())) for t in tables), key=len)
+    sizes, rank = _census(tables)
+    runs = _training_runs(sizes)
+    stride = sizes[runs].sum() // _MOST_TRAINING_ROWS + 1
+    parts, decoy_starts = [], []
+    for turn, run in enumerate(runs):
+        table = tables[run].collect()
+        assay, start = table["assay"].cast(pl.Int64).to_numpy(), _start(table, spreads[run])
+        best = best_of_groups(start, assay)
+        decoy_starts.append(start[best[assay[best] % 2 == 1]])
+        # The runs of a cohort take turns, or the sample would hold only a few precursors.
+        shift = turn if len(sizes) > _TRAINING_RUNS else 0
+        rows = np.flatnonzero((rank[assay // 2] // FOLDS + shift) % stride == 0)
+        group = assay[rows] + turn * 2 * len(rank)
+        # Training picks rows again and again, so each must lie in one piece.
+        own = np.ascontiguousarray(_evidence(table[rows], names, spreads[run]))
+        parts.append((own, start[rows], group, assay[rows]))
+    evidence, start, group, assay = map(np.concatenate, zip(*parts, strict=True))
+    fold = rank % FOLDS
+    models = train_models(evidence, start, group, assay % 2 == 1, fold[assay // 2])
+    return Scorer(names, fold, models, location(np.concatenate(decoy_starts)))
+
+
+def _census(tables: Sequence[pl.LazyFrame]) -> tuple[Ints, Ints]:
+    """Each run's number of candidates, and each target's rank among those that have any."""
+    sizes, seen = [], np.zeros(0, bool)
+    for table in tables:
+        target = table.select("assay").collect()["assay"].to_numpy() // 2
+        seen = np.pad(seen, (0, max(int(target.max(initial=0)) + 1 - len(seen), 0)))
+        seen[target] = True
+        sizes.append(len(target))
+    return np.array(sizes), np.cumsum(seen) - 1
+
+
+def _training_runs(sizes: Ints) -> Ints:
+    # Drawn, since every n-th run of a cohort may well be a blank or a pool.
+    order = np.random.default_rng(0).permutation(len(sizes))
+    enough = int(np.searchsorted(np.cumsum(sizes[order]), _MOST_TRAINING_ROWS)) + 1
+    return np.sort(order[: max(enough, _TRAINING_RUNS)])
+
+
+def _timing(candidates: pl.DataFrame, spread: float) -> tuple[Floats, Floats]:
+    deviation = np.abs(candidates["delta_rt"].fill_null(0).to_numpy()) / spread
+    # Minus the log density of Student's t: time errors have heavy tails.
+    return deviation, 2.5 * np.log1p(deviation**2 / 4)
+
+
+def _start(candidates: pl.DataFrame, spread: float) -> Floats:
+    return fixed_score(candidates) - 0.4 * _timing(candidates, spread)[1]
+
+
+def _evidence(candidates: pl.DataFrame, names: Sequence[str], spread: float) -> Floats32:
+    matrix = np.zeros((candidates.height, len(names) + 2), np.float32, order="F")
+    for place, name in enumerate(names):
+        if name in candidates:
+            matrix[:, place] = candidates[name].to_numpy()
+    matrix[np.isnan(matrix)] = 0
+    matrix[:, -2], matrix[:, -1] = _timing(candidates, spread)
+    return matrix

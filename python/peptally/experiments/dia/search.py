@@ -1,0 +1,153 @@
+"""The native search: a few candidate peaks for each assay, with the evidence for each."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from itertools import accumulate
+
+import numpy as np
+import polars as pl
+
+from peptally import _core
+from peptally.arrays import Floats, Ints
+from peptally.chem.residues import residue_masses
+from peptally.experiments.dia.acquisition import Segments, spectra_of
+from peptally.experiments.dia.core_tables import assay_arrays, matrix_table
+from peptally.experiments.dia.run import SwathRun
+from peptally.model.library import Library
+
+_ASSAYS_IN_A_BLOCK = 8000
+
+_ByWindow = dict[tuple[int, ...], Ints]  # see `Segments.assign`
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    ms2_ppm: float  # to each side
+    ms1_ppm: float
+    rt_reach: float | None  # seconds to each side; None for the whole run
+    peak_width: float  # seconds at half height
+    mobility_reach: float | None = None  # to each side; None for no limit
+
+
+def search_run(
+    run: SwathRun,
+    segments: Segments,
+    library: Library,
+    expected_rt: Floats,
+    tolerances: Tolerances,
+    candidates: int,
+    with_fragments: bool = False,
+) -> pl.DataFrame:
+    """A row per candidate, by assay: `assay`, `rt`, `delta_rt` and the evidence.
+
+    `with_fragments` adds the lists `areas` and `coelutions`, with an entry per transition.
+    """
+    settings = json.dumps({**asdict(tolerances), "candidates": candidates})
+    parts = []
+    for block in _blocks(segments.assign(library.assays)):
+        # In order of time, each batch of assays touches only a stretch of the run.
+        rows = np.concatenate([own[expected_rt[own].argsort()] for own in block.values()])
+        assays, expected = library.take(rows), expected_rt[rows]
+        table, fragments = _search_block(run, block, assays, expected, settings)
+        assay = table["assay"].to_numpy()
+        if with_fragments:
+            table = table.hstack(_lists(matrix_table(fragments), np.diff(assays.offsets)[assay]))
+        if not run.has_mobility:
+            table = table.drop("mobility", "mobility_width", *MOBILITY_EVIDENCE)
+        # Single precision is plenty for evidence, and halves what a cohort has to hold.
+        table = table.cast(dict.fromkeys(evidence_in(table), pl.Float32)).with_columns(
+            assay=pl.Series(rows[assay], dtype=pl.UInt32), delta_rt=table["rt"] - expected[assay]
+        )
+        # Sorting also copies the other columns, which would keep the core's whole matrix alive.
+        parts.append(table.sort("assay", maintain_order=True))
+    table = pl.concat(parts, rechunk=False)
+    return table if table["assay"].is_sorted() else table.sort("assay", maintain_order=True)
+
+
+def _blocks(by_window: _ByWindow) -> Iterable[_ByWindow]:
+    """Tables cost too much time window by window, and too much memory for a whole library."""
+    blocks: dict[int, _ByWindow] = defaultdict(dict)
+    ends = accumulate(map(len, by_window.values()))
+    for (windows, rows), end in zip(by_window.items(), ends, strict=True):
+        blocks[end // _ASSAYS_IN_A_BLOCK][windows] = rows
+    return blocks.values()
+
+
+def _search_block(
+    run: SwathRun, block: _ByWindow, library: Library, expected_rt: Floats, settings: str
+) -> "tuple[pl.DataFrame, _core.Matrix]":
+    """The candidates and their fragments. `library` has the block's assays, window by window."""
+    arrays = assay_arrays(library, expected_rt, residue_masses(library.assays["peptide"]))
+    mz, start, evidence, areas = library.assays["mz"].to_numpy(), 0, [], []
+    for windows, rows in block.items():
+        end = start + len(rows)
+        (names, found), (fragment_names, fragments) = _core.search_window(
+            spectra_of(run, windows),
+            run.surveys_around(mz[start:end], 1),
+            arrays.between(start, end),
+            settings,
+        )
+        evidence.append(found.reshape(len(names), -1))
+        evidence[-1][names.index("assay")] += start
+        areas.append(fragments.reshape(len(fragment_names), -1))
+        start = end
+    table = matrix_table((names, np.hstack(evidence).ravel()))
+    return table, (fragment_names, np.hstack(areas).ravel())
+
+
+def _lists(fragments: pl.DataFrame, counts: Ints) -> pl.DataFrame:
+    owner = pl.Series("owner", np.repeat(np.arange(len(counts)), counts))
+    by_candidate = fragments.group_by(owner, maintain_order=True)
+    return by_candidate.agg(areas="area", coelutions="coelution").drop("owner")
+
+
+# The weights of the fixed score, which starts the training and serves where there is too little to
+# train on. They are rounded from models trained on generated studies.
+EVIDENCE = {
+    "matched": 1.0,
+    "lead": 0.0,
+    "shape": 0.0,
+    "shape_weighted": 1.0,
+    "coelution": 1.0,
+    "coelution_weighted": 1.0,
+    "coelution_best": 0.0,
+    "coelution_worst": 0.0,
+    "library_cosine": 2.0,
+    "library_distance": 0.0,
+    "library_coeluting": 0.0,
+    "log_area": 0.0,
+    "log_supported_area": 0.0,
+    "log_signal_to_noise": 0.0,
+    "least_signal_to_noise": 0.0,
+    "filled": 0.0,
+    "fragments": 0.0,
+    "mass_accuracy": 1.0,
+    "mass_spread": 0.0,
+    "isotope_after": 1.0,
+    "isotope_before": -1.0,
+    "other_ions": 1.0,
+    "other_ions_share": 0.0,
+    "ms1_coelution": 0.5,
+    "ms1_isotope_coelution": 0.5,
+    "ms1_before_coelution": -0.5,
+    "ms1_log_area": 0.0,
+    "ms1_mass_accuracy": 0.0,
+    "ms1_pattern": 0.0,
+}
+MOBILITY_EVIDENCE = {
+    "mobility_error": -1.0,
+    "mobility_agreement": 1.0,
+    "ms1_mobility_agreement": 0.5,
+}
+
+
+def evidence_in(candidates: pl.DataFrame) -> dict[str, float]:
+    return EVIDENCE | (MOBILITY_EVIDENCE if "mobility_error" in candidates else {})
+
+
+def fixed_score(candidates: pl.DataFrame) -> Floats:
+    weights = evidence_in(candidates)
+    terms = [weight * pl.col(name).fill_null(0) for name, weight in weights.items() if weight]
+    return candidates.select(pl.sum_horizontal(terms).cast(pl.Float64)).to_series().to_numpy()

@@ -1,0 +1,151 @@
+"""Precursor purity of every fragment scan, computed while a run streams past."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from peptally import _core
+from peptally.arrays import Mask
+from peptally.experiments.isobaric.linking import SAME_PRECURSOR, link_parents, nearest_scan
+from peptally.experiments.isobaric.settings import ExtractionSettings
+from peptally.model.spectra import Spectra
+
+# How many scans of each level stay in memory as possible parents of the next batch.
+_REMEMBERED = {1: 24, 2: 200}
+# Table operations have a fixed cost, so batches are pooled up to this size; a scan counts as 50.
+_HELD_PEAKS = 1_000_000
+# How far from its stated m/z the selected ion is sought, in Th. An MS2 is often an ion trap's.
+_REACH_IN_MS1, _REACH_IN_MS2 = 0.02, 0.5
+
+
+class PurityTracker:
+    """Takes the batches of a run in order, and holds only the few scans it may still need.
+
+    With p₀ and p₁ the purities in the survey scans at t₀ and t₁, around a fragment scan at t:
+    p = p₀ + (p₁ − p₀)·|t − t₀|/|t₁ − t₀|. An MS3 gets the mean over its notches in its MS2.
+    """
+
+    def __init__(self, settings: ExtractionSettings) -> None:
+        self._settings = settings
+        self._method = settings.purity_method
+        self._held: list[Spectra] = []
+        self._measured_up_to = 0  # held scans before this index only serve as parents
+        self._waiting: list[pl.DataFrame] = []  # isolations whose next survey scan is yet to come
+        self._done: list[pl.DataFrame] = []
+
+    def add(self, batch: Spectra) -> None:
+        level = batch.scans["level"].to_numpy()
+        has_notches = (level > 2).any() and self._method != "openms"
+        may_be_survey = level > 0 if has_notches else (level == 1) | _latest(level)
+        self._held.append(replace(batch, peaks=batch.peaks.only(may_be_survey)))
+        if sum(len(held.peaks.mz) + 50 * held.scans.height for held in self._held) > _HELD_PEAKS:
+            self._measure_held()
+
+    def finish(self) -> pl.DataFrame:
+        """`index` and `purity` of the scans that have one."""
+        self._measure_held()
+        last = [waiting.select("index", purity="p0") for waiting in self._waiting]
+        return pl.concat([*self._done, *last]).group_by("index").agg(pl.col("purity").mean())
+
+    def _measure_held(self) -> None:
+        held, self._held = Spectra.concatenate(self._held), []
+        scans = link_parents(held.scans, held.precursors)
+        is_new = pl.col("index") >= self._measured_up_to
+        isolations = self._isolations(scans, held.precursors.filter(is_new), held.precursors)
+        isolations = isolations.with_columns(p0=self._measure(isolations, "survey", held))
+
+        to_interpolate = pl.col("in_ms1") & self._settings.purity_interpolation
+        self._done.append(isolations.filter(~to_interpolate).select("index", purity="p0"))
+        pending = pl.concat([*self._waiting, isolations.filter(to_interpolate)])
+        self._interpolate(pending, scans.filter(is_new, level=1), held)
+        self._measured_up_to = held.scans["index"][-1] + 1
+        self._held = [held.filter(_latest(held.scans["level"].to_numpy()))]
+
+    def _isolations(
+        self, scans: pl.DataFrame, listed: pl.DataFrame, precursors: pl.DataFrame
+    ) -> pl.DataFrame:
+        """One row per window to measure, with its borders and the scan to measure it in."""
+        own = scans.select("index", "level", "rt", "voltage", survey="parent")
+        listed = listed.drop_nulls("mz").join(own, on="index", maintain_order="left")
+        first = pl.col("index").is_first_distinct()
+        lower, upper = pl.col("lower_offset"), pl.col("upper_offset")
+        if self._method == "openms":
+            rows = listed.filter(first, pl.col("level") > 1)
+            rows = rows.with_columns(survey=nearest_scan(rows, scans.filter(level=1), later=False))
+            rows = rows.with_columns(pl.col("charge").abs().fill_null(1).clip(1), in_ms1=True)
+            centre, lower, upper = pl.col("mz"), lower.fill_null(0), upper.fill_null(0)
+            usable = (lower >= 0) & (upper >= 0)
+        elif self._method == "openms-workflow":
+            rows = listed.filter((first & (pl.col("level") == 2)) | (pl.col("level") > 2))
+            rows = rows.with_columns(pl.col("charge").abs(), in_ms1=pl.col("level") == 2)
+            centre, lower, upper = pl.col("mz"), lower.fill_null(0), upper.fill_null(0)
+            usable = (lower >= 0) & (upper >= 0)
+        else:
+            notches = _notches(listed.filter(pl.col("level") > 2), scans, precursors)
+            rows = pl.concat([listed.filter(first, level=2), notches])
+            rows = rows.with_columns(pl.col("charge").abs(), in_ms1=pl.col("level") == 2)
+            centre = pl.when(pl.col("target") > 0).then("target").otherwise("mz")
+            usable = (lower >= 0) & (upper >= 0) & (lower + upper > 0)
+        return (
+            rows.filter(usable, (lower + upper).is_not_nan())
+            .join(scans.select(survey="index", t0="rt"), on="survey", maintain_order="left")
+            .select(
+                *("index", "rt", "voltage", "survey", "t0", "in_ms1", "mz"),
+                pl.col("charge").fill_null(0).clip(0, 100),
+                low=centre - lower,
+                high=centre + upper,
+                reach=pl.when("in_ms1").then(_REACH_IN_MS1).otherwise(_REACH_IN_MS2),
+            )
+            .filter(pl.col("high") - pl.col("low") < 1e4, pl.col("high") < 1e6)
+        )
+
+    def _measure(self, isolations: pl.DataFrame, survey: str, held: Spectra) -> pl.Series:
+        purity = _core.precursor_purity(
+            held.peaks,
+            np.searchsorted(held.scans["index"].to_numpy(), isolations[survey].to_numpy()),
+            isolations.select("mz", "charge", "low", "high", "reach").to_numpy(order="c"),
+            self._settings.precursor_isotope_deviation,
+            self._method != "isotopes",
+        )
+        if self._method == "openms-workflow":
+            # It calls a precursor pure if there is no window, or nothing in the survey scan.
+            purity[np.isnan(purity) | (isolations["low"] == isolations["high"]).to_numpy()] = 1.0
+        return pl.Series(purity, nan_to_null=True)
+
+    def _interpolate(self, isolations: pl.DataFrame, surveys: pl.DataFrame, held: Spectra) -> None:
+        following = nearest_scan(isolations, surveys, later=True)
+        self._waiting = [isolations.filter(following.is_null())]
+        ready = isolations.with_columns(following=following).join(
+            surveys.select(following="index", t1="rt"), on="following", maintain_order="left"
+        )
+        ready = ready.with_columns(p1=self._measure(ready, "following", held))
+        p0, p1, t0, t1 = (pl.col(name) for name in ("p0", "p1", "t0", "t1"))
+        share = pl.when(t1 != t0).then(((pl.col("rt") - t0) / (t1 - t0)).abs().clip(0, 1))
+        self._done.append(ready.select("index", purity=pl.coalesce(p0 + (p1 - p0) * share, p0, p1)))
+
+
+def _notches(listed: pl.DataFrame, scans: pl.DataFrame, precursors: pl.DataFrame) -> pl.DataFrame:
+    """The entries of MS3 scans that are fragments in their MS2, without the MS2's own precursor."""
+    if listed.is_empty():
+        return listed
+    parents = scans.join(precursors.unique("index", keep="first"), on="index", how="left")
+    rows = listed.join(
+        parents.select(survey="index", survey_id="id", survey_mz="mz"),
+        on="survey",
+        maintain_order="left",
+    )
+    names_parent = (pl.col("reference") == pl.col("survey_id")).fill_null(False)
+    elsewhere = pl.col("reference").is_not_null() & ~names_parent & names_parent.any().over("index")
+    repeated = ((pl.col("mz") - pl.col("survey_mz")).abs() < SAME_PRECURSOR).fill_null(False)
+    return rows.filter(~elsewhere, ~repeated).select(listed.columns)
+
+
+def _latest(level: NDArray[np.int32]) -> Mask:
+    """The scans that may still turn out to be the parent of one to come, and the very last."""
+    latest = np.zeros(len(level), dtype=bool)
+    for own_level, count in _REMEMBERED.items():
+        latest[np.flatnonzero(level == own_level)[-count:]] = True
+    latest[-1] = True
+    return latest

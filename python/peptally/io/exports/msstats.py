@@ -1,0 +1,150 @@
+"""The input tables of MSstats and MSstatsTMT."""
+
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from peptally import journal
+from peptally.io.text.tsv import as_text
+from peptally.model.design import Design
+from peptally.model.features import Features, Members
+from peptally.model.ions import Ions
+
+COLUMNS = (
+    *("ProteinName", "PeptideSequence", "Charge", "PSM", "Mixture", "TechRepMixture", "Run"),
+    *("Channel", "Condition", "BioReplicate", "Intensity"),
+    *("Fraction", "RetentionTime", "Reference"),  # for MSstatsTMT's reader of OpenMS tables
+)
+_PSMS_PER_SLICE = 20_000
+_CELLS_PER_SLICE = 500_000
+
+
+def write_msstats(path: Path, features: Features, members: Members) -> None:
+    """One row per feature and sample, without bridges.
+
+    Each sample is a Run with the label L, a SILAC channel too: to MSstats, H is a reference.
+    """
+    samples = features.columns.with_columns(BioReplicate=_subjects(features.columns))
+    samples = samples.with_row_index("column").filter(pl.col("role") != "bridge")
+    runs = samples.select(
+        IsotopeLabelType=pl.lit("L"),
+        Condition=as_text(pl.coalesce("condition", "sample")),
+        BioReplicate=as_text(pl.col("BioReplicate")),
+        Run=as_text(pl.col("sample")),
+    )
+    fragment = pl.col("ion").str.extract_groups(r"^(.*?)(?:\^(\d+))?$").struct
+    ions = features.rows[members.rows].select(
+        ProteinName=as_text(pl.lit(features.groups["protein_group"].gather(members.owner))),
+        PeptideSequence=as_text(pl.col("peptide")),
+        PrecursorCharge="charge",
+        FragmentIon=as_text(fragment[0]),
+        ProductCharge=fragment[1],
+    )
+    columns = samples["column"].to_numpy()
+    step = max(_CELLS_PER_SLICE // runs.height, 1)
+    with path.open("wb") as stream:
+        for start in range(0, max(ions.height, 1), step):
+            values = features.abundance[np.ix_(members.rows[start : start + step], columns)]
+            row, column = np.indices(values.shape).reshape(2, -1)
+            table = ions[start + row].hstack(runs[column])
+            table = table.with_columns(Intensity=pl.Series(values.ravel(), nan_to_null=True))
+            table.write_csv(stream, include_header=not start, null_value="NA")
+
+
+def write_msstats_tmt(path: Path, ions: Ions, protein_group: pl.Series, design: Design) -> None:
+    """One row per channel and PSM, for the PSMs that have a protein group and some signal.
+
+    MSstatsTMT takes one value per peptide ion, run and channel. As in its own converters, the PSM
+    with the largest total stands for the ion.
+    """
+    annotation = _annotation(design, ions.channels)
+    psms = _strongest_psms(ions, protein_group)
+    width = len(ions.channels)
+    with path.open("wb") as stream:
+        for start in range(0, max(psms.height, 1), _PSMS_PER_SLICE):
+            part = psms.slice(start, _PSMS_PER_SLICE)
+            values = ions.abundance[part["row"].to_numpy()].ravel()
+            cells = part[np.repeat(np.arange(part.height), width)].with_columns(
+                position=np.tile(np.arange(width), part.height),
+                Intensity=pl.Series(values, nan_to_null=True),
+            )
+            table = cells.join(annotation, on=["run", "position"], maintain_order="left")
+            table.select(COLUMNS).write_csv(stream, include_header=not start, null_value="NA")
+
+
+def _strongest_psms(ions: Ions, protein_group: pl.Series) -> pl.DataFrame:
+    total = np.zeros(len(ions.abundance))
+    for values in ions.abundance.T:
+        total += np.fmax(values, 0)
+    psms = (
+        ions.measurements.select("run", "peptide", "charge", "spectrum", "rt")
+        .with_columns(protein=protein_group.cast(pl.String), total=total)
+        .with_row_index("row")
+        .filter(pl.col("protein").is_not_null() & (pl.col("total") > 0))
+    )
+    kept = (
+        psms.sort("total", descending=True, maintain_order=True)
+        .unique(["run", "protein", "peptide", "charge"], keep="first")
+        .sort("row")
+    )
+    journal.count("PSMs in the MSstatsTMT table", kept.height)
+    return kept.select(
+        "row",
+        "run",
+        ProteinName=as_text(pl.col("protein")),
+        PeptideSequence=as_text(pl.col("peptide")),
+        Charge="charge",
+        RetentionTime="rt",
+        PSM=as_text(pl.concat_str("peptide", pl.col("charge").fill_null(0), separator="_")),
+        Reference=as_text(pl.concat_str("run", "spectrum", separator="_", ignore_nulls=True)),
+    )
+
+
+def _annotation(design: Design, channels: tuple[str, ...]) -> pl.DataFrame:
+    """What the design says of each run and channel."""
+    role = pl.col("role")
+    special = role.replace_strict({"bridge": "Norm", "empty": "Empty"}, default=None)
+    rows = design.rows.with_columns(
+        position=pl.col("channel").cast(pl.Enum(channels)).to_physical().cast(pl.Int64),
+        Condition=pl.coalesce(special, "condition", "sample"),
+        BioReplicate=pl.coalesce(special, _subjects(design.used)),
+    )
+    rows = _with_mixtures(rows, design)
+    first_row = pl.col("index").min().over("plex")
+    rows = rows.with_row_index().with_columns(first_row=first_row)
+    rows = rows.with_columns(TechRepMixture=pl.col("first_row").rank("dense").over("Mixture"))
+    return rows.select(
+        "run",
+        "position",
+        "TechRepMixture",
+        *(as_text(pl.col(name)).alias(name) for name in ("Mixture", "Condition", "BioReplicate")),
+        Run=as_text(pl.col("run")),
+        Channel=as_text(pl.col("channel")),
+        Fraction=as_text(pl.col("fraction").fill_null("1")),
+    )
+
+
+def _subjects(samples: pl.DataFrame) -> pl.Expr:
+    """To MSstats, one BioReplicate in two conditions means a paired design."""
+    study = samples.filter(pl.col("role") != "bridge")
+
+    def at_most_one(column: str, *keys: str) -> bool:
+        return bool(study.select((pl.n_unique(column).over(keys) <= 1).all()).item())
+
+    if not study["block"].has_nulls() and at_most_one("replicate", "block", "condition"):
+        return pl.col("block")
+    if at_most_one("condition", "replicate"):
+        return pl.col("replicate")
+    return pl.concat_str("condition", "replicate", separator="_", ignore_nulls=True)
+
+
+def _with_mixtures(rows: pl.DataFrame, design: Design) -> pl.DataFrame:
+    """Unless mixtures are stated, plexes with the same subjects in all channels repeat one."""
+    cell = pl.concat_str("channel", "Condition", "BioReplicate", separator="\t")
+    stated = pl.col("file").replace_strict(design.mixtures, default=None, return_dtype=pl.String)
+    rows = rows.with_columns(layout=cell.unique().sort().str.join("\n").over("plex"))
+    inferred = pl.col("plex").first().over("layout")
+    return rows.with_columns(
+        Mixture=pl.when(stated.is_not_null().all()).then(stated).otherwise(inferred)
+    )

@@ -1,0 +1,204 @@
+"""From a table's rows to features by columns."""
+
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from peptally import journal
+from peptally.arrays import Floats, Ints
+from peptally.chem.kits import plain_label
+from peptally.errors import file_error
+from peptally.io.files import run_name
+from peptally.io.quantities.layout import Layout
+from peptally.io.quantities.names import group_lists
+from peptally.io.quantities.rows import Rows
+from peptally.io.quantities.verdicts import sifted
+from peptally.model.features import COLUMN_SCHEMA, FEATURE_SCHEMA, GROUP_SCHEMA, Features
+from peptally.model.reporter_gaps import with_gaps_filled
+
+_WRITTEN = ("protein", "peptide", "charge", "ion")
+# Shares of rows that repeat another's name: a few fragments whose loss is not stated; and most,
+# if a table without a column of peptides still has a row for each.
+_STRAY_ROWS = 0.2
+_ROWS_ARE_PEPTIDES = 1 / 3
+
+
+def features_of(
+    path: Path, rows: Rows, peptides: pl.DataFrame, layout: Layout, fdr: float
+) -> Features:
+    """One feature per ion, or per group in a table of proteins."""
+    kept = sifted(path, rows, layout, fdr)
+    # A run stays a column even if none of its rows is kept.
+    columns, place = _columns(rows.facts, layout)
+    facts = rows.facts.with_columns(place=place).filter(kept)
+    values = rows.values if kept.all() else rows.values[kept]
+    entries, entry = _entries(facts, peptides, layout)
+    feature = entries["feature"].to_numpy()
+    listed = entries["listed"].to_numpy()
+
+    isobaric = layout.reporters or all(plain_label(one or "") for one in columns["channel"])
+    if isobaric and values.shape[1] > 1 and layout.habits.repeats != "same peak":
+        values = with_gaps_filled(
+            values, listed[entry] * columns.height + facts["place"].to_numpy()
+        )
+    cells = _combined(path, Rows(facts, values), listed[entry], layout, columns.height)
+    feature_of_listed = np.empty(len(cells), np.int64)
+    feature_of_listed[listed] = feature
+    abundance = _reduced(np.fmax, cells, feature_of_listed)
+    described = _feature_rows(entries, layout), _groups(entries)
+    return Features(*described, columns, abundance, isobaric=isobaric)
+
+
+def _numbered(table: pl.DataFrame, *keys: str) -> pl.Series:
+    """Each row's group, counted in order of first appearance."""
+    first = pl.col("index").first().over(keys)
+    return table.select(keys).with_row_index().select(first.rank("dense").cast(pl.Int64) - 1)[:, 0]
+
+
+def run_names(files: pl.Series) -> pl.Series:
+    """Without folders and extensions, unless only those tell two runs apart."""
+    written = files.unique().drop_nulls().cast(pl.String).to_list()
+    names = [run_name(file) for file in written]
+    if len(set(names)) < len(names) or not written:
+        return files.cast(pl.String)
+    return files.cast(pl.String).replace(written, names)
+
+
+def _columns(facts: pl.DataFrame, layout: Layout) -> tuple[pl.DataFrame, pl.Series]:
+    """The table's columns, and for each row which stretch of them its values fill."""
+    place = _numbered(facts, "run", "channel")
+    stated = facts.select("run", "channel")[place.arg_unique()]
+    stated = stated.with_columns(run_names(stated["run"])).cast(pl.String)
+    own = pl.DataFrame([one[1:3] for one in layout.values], COLUMN_SCHEMA, orient="row")
+    columns = stated.join(own, how="cross", maintain_order="left_right").select(
+        pl.coalesce(name, f"{name}_right") for name in COLUMN_SCHEMA
+    )
+    return columns, place
+
+
+def _entries(
+    facts: pl.DataFrame, peptides: pl.DataFrame, layout: Layout
+) -> tuple[pl.DataFrame, Ints]:
+    """The ions as written, and each row's. `listed` numbers the ions under each protein."""
+    entry = _numbered(facts, *_WRITTEN)
+    entries = facts.group_by(entry.alias("entry"), maintain_order=True).agg(
+        pl.col(*_WRITTEN, "gene", "description", "holders").first(),
+        pl.col("contaminant").any(),
+        pl.col("rt").median(),
+        pl.col("peptide_q", "protein_q", "run_q").min(),
+        pl.col("peptides").max(),
+    )
+    entries = entries.with_columns(pl.col(pl.Categorical).cast(pl.String))
+    entries = entries.rename({"peptide": "written"})
+    entries = entries.join(peptides, on="written", how="left", maintain_order="left")
+    entries = entries.with_columns(
+        groups=group_lists(entries["protein"], layout.habits.lists),
+        charge=pl.when(pl.col("charge") > 0).then("charge"),
+    ).with_columns(protein=pl.col("groups").list.join(";"))
+    identity = ("peptide", "charge", "ion") if "peptide" in layout.columns else ("protein", "ion")
+    entries = entries.with_columns(
+        feature=_numbered(entries, *identity), listed=_numbered(entries, *_WRITTEN)
+    )
+    return entries, entry.to_numpy()
+
+
+def _combined(path: Path, rows: Rows, ion: Ints, layout: Layout, columns: int) -> Floats:
+    """Ions by columns. Rows of one ion and run are summed; copies of a row count once."""
+    values, places = rows.values, columns // rows.values.shape[1]
+    cell = ion * places + rows.facts["place"].to_numpy()
+    crowded = np.flatnonzero(np.bincount(cell)[cell] > 1)
+    if places == 1 and not len(crowded):
+        return values
+    matrix = np.full(((ion.max() + 1) * places, values.shape[1]), np.nan)
+    matrix[cell] = values
+    if len(crowded):
+        copies = pl.DataFrame(values[crowded], orient="row").with_columns(cell=cell[crowded])
+        is_new = copies.select(pl.struct(pl.all()).is_first_distinct())[:, 0].to_numpy()
+        distinct = crowded[is_new]
+        cells, owner = np.unique(cell[distinct], return_inverse=True)
+        if layout.habits.repeats == "same peak":
+            matrix[cells] = _reduced(np.fmax, values[distinct], owner)
+        else:
+            matrix[cells] = _sums(values[distinct], owner)
+            if surplus := len(distinct) - len(cells):
+                lines = rows.facts["line"].gather(distinct[owner == np.bincount(owner).argmax()])
+                share = surplus / (len(cell) - len(crowded) + len(distinct))
+                _account_for_sums(path, layout, surplus, share, lines)
+    return matrix.reshape(-1, columns)
+
+
+def _account_for_sums(
+    path: Path, layout: Layout, surplus: int, share: float, lines: pl.Series
+) -> None:
+    """Refuse rows that need not be parts of one quantity. `share` of all rows are `surplus`."""
+    of_ions, repeats = "peptide" in layout.columns, layout.habits.repeats
+    what = "ion" if of_ions else "protein group"
+    example = (
+        f"lines {lines[0]} and {lines[1]} have different intensities for the same {what} and "
+        f"sample, as have {surplus:,} rows in all."
+    )
+    if repeats == "none" and (share > _STRAY_ROWS or not of_ions):
+        raise file_error(
+            path,
+            f"{example} They may be different labels, runs or fragments. Export the column that "
+            "tells them apart, or name it with --set table.channel=NAME, table.run or table.ion.",
+        )
+    if not of_ions and share < _ROWS_ARE_PEPTIDES:
+        raise file_error(
+            path,
+            f"{example} If they are different proteins, name a column that tells them apart with "
+            "--set table.protein=NAME. If they are parts of one, use table.peptide or table.ion.",
+        )
+    journal.note(f"{path.name}: {surplus:,} rows are added to another of the same {what} and run.")
+
+
+def _sums(values: Floats, owner: Ints) -> Floats:
+    # Small to large, so that the order of the rows cannot change the last digit.
+    order = np.lexsort([*values.T, owner])
+    sums = _reduced(np.add, np.nan_to_num(values[order]), owner[order])
+    return np.where(sums > 0, sums, np.nan)
+
+
+def _reduced(operation: np.ufunc, values: Floats, owner: Ints) -> Floats:
+    if np.array_equal(owner, np.arange(len(owner))):
+        return values
+    order = np.argsort(owner, kind="stable")
+    starts = np.flatnonzero(np.diff(owner[order], prepend=-1))
+    reduced: Floats = operation.reduceat(values[order], starts)
+    return reduced
+
+
+def _feature_rows(entries: pl.DataFrame, layout: Layout) -> pl.DataFrame:
+    rows = entries.group_by("feature", maintain_order=True).agg(
+        pl.col("peptide", "sequence", "charge", "ion").first(),
+        pl.col("groups").explode().unique().sort(),
+        rt=pl.col("rt").median() * layout.habits.rt_unit,
+        q_value=pl.coalesce("peptide_q", "run_q").min(),
+        holders=(pl.col("holders").str.count_matches(";") + 1).max(),
+    )
+    in_groups = pl.col("groups").list.join(";").str.count_matches(";") + 1
+    return rows.with_columns(
+        proteins=pl.max_horizontal("holders", in_groups), protein_n_term=None, protein_c_term=None
+    ).select(pl.col(name).cast(dtype) for name, dtype in FEATURE_SCHEMA.items())
+
+
+def _groups(entries: pl.DataFrame) -> pl.DataFrame:
+    sequences = pl.col("sequence").drop_nulls().n_unique()
+    # What a shared peptide's row says may hold for another of its groups.
+    own = pl.when(pl.col("groups").list.len() == 1)
+    stated = (own.then(pl.col(name).replace("NA", None)) for name in ("gene", "description"))
+    groups = (
+        entries.with_columns(stated)
+        .explode("groups")
+        .group_by(protein_group="groups", maintain_order=True)
+        .agg(
+            pl.col("gene", "description").min(),
+            q_value=pl.col("protein_q").min(),
+            peptides=pl.when(sequences > 0).then(sequences).otherwise(pl.col("peptides").max()),
+            contaminant=pl.when(pl.col("contaminant").all()).then(True),
+        )
+    )
+    return groups.with_columns(coverage=None, length=None, sequence=None).select(
+        pl.col(name).cast(dtype, strict=False) for name, dtype in GROUP_SCHEMA.items()
+    )

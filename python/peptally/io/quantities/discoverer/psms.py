@@ -1,0 +1,116 @@
+"""Proteome Discoverer's PSM export: a row per spectrum becomes a row per ion."""
+
+import numpy as np
+import polars as pl
+
+from peptally import journal
+from peptally.arrays import Floats
+from peptally.errors import file_error
+from peptally.io.files import run_name
+from peptally.io.quantities.discoverer.headers import Column, channel_of, labels_of
+from peptally.io.quantities.discoverer.rows import at_lines
+from peptally.io.text.table import Table
+from peptally.model.features import FEATURE_SCHEMA
+
+_ISOTOPE_LABEL = r"\[Label:[^\]]*\]"
+_DIMETHYL = r"\[Dimethyl:[^\]]*\]"
+
+
+def psm_value_headers(table: Table) -> list[str]:
+    """The reporter columns or the precursor's; none if this is no quantified table of PSMs."""
+    if "File ID" not in table and "Spectrum File" not in table:
+        return []
+    table.refuse_repeated(labels_of(table.repeated, "reporter"))
+    reporters = [
+        h for h, label in labels_of(table.unknown, "reporter").items() if channel_of(label)
+    ]
+    return reporters or [name for name in ["Precursor Abundance"] if name in table]
+
+
+def ions_of(
+    table: Table, rows: pl.DataFrame, values: pl.DataFrame
+) -> tuple[pl.DataFrame, list[Column], Floats]:
+    """Reporters are summed over spectra. Spectra of one precursor repeat its abundance.
+
+    Fractions (`F1.1`, `F1.2`) are summed.
+    """
+    places = _places(table)
+    psms = rows.hstack(places).hstack(values)
+    psms = psms.filter((table.text("PSM Ambiguity") != "Rejected").fill_null(True))
+    if "Precursor Abundance" in values.columns:
+        cells, psms = _precursor_cells(psms)
+    else:
+        cells = _reporter_cells(psms, values.columns)
+    cells = cells.group_by("peptide", "charge", "run", "channel").agg(pl.col("value").sort().sum())
+    ions = psms.group_by("peptide", "charge", maintain_order=True).agg(
+        pl.col("sequence", "ion").first(),
+        pl.col("rt").median(),
+        pl.col("q_value").min(),
+        pl.col("groups").explode().drop_nulls().unique().sort(),
+        pl.col("proteins", "protein_n_term", "protein_c_term").max(),
+    )
+    columns = cells.select("run", "channel").unique()
+    columns = columns.sort(
+        pl.col("run").str.len_chars(),
+        "run",
+        # 127N is lighter than 127C, and light comes before heavy.
+        pl.col("channel").str.replace_many(["N", "light", "medium"], ["A", "a", "b"]),
+    )
+    cells = cells.join(ions.with_row_index("row"), ["peptide", "charge"], nulls_equal=True).join(
+        columns.with_row_index("column"), ["run", "channel"], nulls_equal=True
+    )
+    abundance = np.full((ions.height, columns.height), np.nan)
+    abundance[cells["row"], cells["column"]] = cells["value"].replace(0, None)
+    labels = _file_names(places)
+    described = [Column(run, labels[run], run, channel) for run, channel in columns.rows()]
+    return ions.select(FEATURE_SCHEMA.names()), described, abundance
+
+
+def _places(table: Table) -> pl.DataFrame:
+    files = table.names("Spectrum File")
+    names = {file: run_name(file) for file in files.drop_nulls().unique()}
+    files = files.replace_strict(names, default=None, return_dtype=pl.String)
+    identifiers = table.names("File ID")
+    runs = identifiers.str.replace(r"^(F\d+)[.,]\d+$", "$1").fill_null(files)
+    if problems := at_lines(table, runs.is_null(), "the PSM names no file. Fill in 'File ID'."):
+        raise file_error(table.path, problems)
+    return pl.DataFrame(
+        {
+            "run": runs,
+            "file": files,
+            "fraction": identifiers.fill_null(files),
+            "scan": table.text("First Scan").fill_null(table.lines.cast(pl.String)),
+            "channel": table.text("Quan Channel").str.to_lowercase(),
+        }
+    )
+
+
+def _file_names(places: pl.DataFrame) -> dict[str, str]:
+    """The spectrum file of each file ID that has only one."""
+    file = pl.col("file")
+    only = pl.when(file.n_unique() == 1).then(file.first())
+    return dict(places.group_by("run").agg(only.fill_null(pl.col("run").first()).alias("a")).rows())
+
+
+def _reporter_cells(psms: pl.DataFrame, headers: list[str]) -> pl.DataFrame:
+    # Each search engine lists the spectrum again.
+    keys = ["peptide", "charge", "run", "fraction", "scan"]
+    spectra = psms.group_by(keys).agg(pl.col(headers).max())
+    channels = {h: channel_of(label) for h, label in labels_of(headers, "reporter").items()}
+    journal.note("The reporter abundances of each ion's PSMs are summed.")
+    return spectra.unpivot(headers, index=keys[:3]).with_columns(
+        channel=pl.col("variable").replace_strict(channels, return_dtype=pl.String)
+    )
+
+
+def _precursor_cells(psms: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The cells, and the PSMs with all channels of a peptide under its light form."""
+    if psms["channel"].count():
+        light = pl.col("peptide").str.replace_all(_ISOTOPE_LABEL, "")
+        psms = psms.drop_nulls("channel").with_columns(
+            light.str.replace_all(_DIMETHYL, "[Dimethyl]")
+        )
+    cells = psms.group_by("peptide", "charge", "run", "fraction", "channel").agg(
+        value=pl.col("Precursor Abundance").max()
+    )
+    return cells, psms

@@ -1,0 +1,1 @@
+"""Certificates of impurities, and users' own channels."""

@@ -1,0 +1,1 @@
+"""The results folder, and what a job keeps on disk."""

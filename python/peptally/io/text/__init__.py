@@ -1,0 +1,1 @@
+"""Text, tables and XML, whatever they are about."""

@@ -1,0 +1,94 @@
+"""Generated studies, analysed as a user's would be, with the truth beside the result."""
+
+import filecmp
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+import polars as pl
+
+from peptally import journal
+from peptally.errors import OutputError
+from peptally.io.files import scratch_folder, writing
+from peptally.io.results.folder import holding
+from peptally.jobs.dia.job import run_swath
+from peptally.jobs.isobaric.job import run_isobaric
+from peptally.jobs.ms1.job import run_multiplex
+from peptally.jobs.results import Results
+from peptally.simulate.dia.study import DiaPlan, write_dia_study
+from peptally.simulate.isobaric.study import IsobaricPlan, write_isobaric_study
+from peptally.simulate.multiplex.study import MultiplexPlan, write_multiplex_study
+
+T = TypeVar("T")
+
+_GENERATED = ".generated"  # the names of the files that a demo wrote beside it
+_DIA_PLAN = DiaPlan(precursors=1200, gradient=300, windows=8, noise_peaks=200)
+
+
+def demo_isobaric(out: Path) -> tuple[Results, pl.DataFrame]:
+    """Returns the results, and per true ratio the number of proteins and their median ratio."""
+    study = _generated(out, partial(write_isobaric_study, plan=IsobaricPlan()))
+    journal.note(f"Generated a TMT study of two conditions in {out / 'input'}.")
+    results = run_isobaric(study.runs, ids=study.ids, design=study.design, out=out)
+    return results, _beside_truth(results, study.proteins, "treated/control")
+
+
+def demo_swath(out: Path) -> tuple[Results, pl.DataFrame]:
+    """As `demo_isobaric`, for a mixture of three species."""
+    study = _generated(out, partial(write_dia_study, plan=_DIA_PLAN))
+    journal.note(f"Generated a DIA study of two conditions in {out / 'input'}.")
+    results = run_swath(
+        study.runs, library=study.library, design=study.design, compare="A/B", out=out
+    )
+    return results, _beside_truth(results, study.proteins.filter("present"), "log2_ratio")
+
+
+def demo_multiplex(out: Path) -> tuple[Results, pl.DataFrame]:
+    """As `demo_isobaric`, for three SILAC mixtures with a label swap."""
+    plan = MultiplexPlan(proteins=160)
+    study = _generated(out, partial(write_multiplex_study, plan=plan))
+    journal.note(f"Generated a SILAC study of two conditions in {out / 'input'}.")
+    results = run_multiplex(
+        study.runs, ids=study.ids, labels=plan.labels, design=study.design, out=out
+    )
+    return results, _beside_truth(results, study.proteins, "treated/control")
+
+
+def _generated(out: Path, write: Callable[[Path], T]) -> T:
+    """The study in `out/input`, a place where a user may keep files of the same names."""
+    folder = out / "input"
+    with holding(out), writing(folder):
+        listing = folder / _GENERATED
+        ours = set(listing.read_text("utf-8").splitlines()) if listing.exists() else set()
+        if others := {path.name for path in folder.glob("*")} - ours - {_GENERATED}:
+            with scratch_folder() as trial:
+                write(trial)
+                both = sorted(others & {path.name for path in trial.iterdir()})
+                same = filecmp.cmpfiles(folder, trial, both, shallow=False)[0]
+            if foreign := [name for name in both if name not in same]:
+                raise OutputError(
+                    f"{folder} already holds {', '.join(foreign)}, which this demo did not write. "
+                    "Move that away, or choose another folder with --out."
+                )
+            others -= set(same)
+        study = write(folder)
+        names = {path.name for path in folder.iterdir()} - others
+        listing.write_text("\n".join(sorted(names)), "utf-8")
+    return study
+
+
+def _beside_truth(results: Results, proteins: pl.DataFrame, log2_ratio: str) -> pl.DataFrame:
+    assert results.comparisons is not None
+    truth = proteins.select("protein_group", true=2 ** pl.col(log2_ratio)).unique()
+    ratios = (
+        results.comparisons.filter(status="measured")
+        .select("protein_group", measured=2 ** pl.col("log2_ratio"))
+        .join(truth, on="protein_group")
+        .group_by("true")
+        .agg(pl.col("measured").median(), proteins=pl.len())
+    )
+    return ratios.select("proteins", "true", "measured").sort("true")
+
+
+DEMOS = {"isobaric": demo_isobaric, "swath": demo_swath, "multiplex": demo_multiplex}

@@ -1,0 +1,248 @@
+"""DIA runs, from spectra and a library to protein ratios."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from peptally import journal
+from peptally.errors import EmptyResultError
+from peptally.experiments.dia.assays import with_decoys
+from peptally.experiments.dia.consensus import Alignment
+from peptally.experiments.dia.mobility import lacks_mobility, with_mobility
+from peptally.experiments.dia.self_calibration import FAILED_CALIBRATION, RunCalibration, borrowed
+from peptally.experiments.dia.settings import SearchSettings
+from peptally.io.results.stage_store import StoredResult
+from peptally.jobs.check.fit import fit_library
+from peptally.jobs.dia.kept_runs import keeping_runs
+from peptally.jobs.dia.library import load_library
+from peptally.jobs.dia.loading import bytes_needed
+from peptally.jobs.dia.outputs import add_runs, label_free
+from peptally.jobs.dia.run import (
+    BorrowedSearch,
+    Search,
+    SecondLook,
+    calibration_of,
+    describe,
+    library_tables,
+)
+from peptally.jobs.dia.study import Consensus, agree, combine
+from peptally.jobs.inputs import distinct_paths, one_path, paths
+from peptally.jobs.memory import memory_budget, release_memory
+from peptally.jobs.quantifier import check_job, reference_databases
+from peptally.jobs.results import Results
+from peptally.jobs.settings import (
+    Files,
+    Names,
+    Overrides,
+    PathName,
+    Request,
+    SwathSettings,
+)
+from peptally.jobs.settings.idle import refuse_idle
+from peptally.jobs.stages.job import Job, spectra_job
+from peptally.jobs.stages.stage import Table, Task
+from peptally.model.library import Library
+from peptally.quantify.samples.runs import default_design
+
+
+def run_swath(
+    runs: Files,
+    *,
+    library: PathName,
+    irt: PathName | None = None,
+    fasta: Files | None = None,
+    out: PathName | None = None,
+    design: Files | None = None,
+    compare: Names | None = None,
+    adjust: Names | None = None,
+    min_fold_change: float | None = None,
+    preset: str | None = None,
+    fdr: float | str | None = None,
+    xlsx: bool | None = None,
+    threads: int | None = None,
+    memory: str | int | None = None,
+    keep_going: bool | None = None,
+    scheduler: str | None = None,
+    config: Files | None = None,
+    set: Overrides | None = None,
+) -> Results:
+    """Search and quantify DIA runs. The arguments are the options of `peptally swath`.
+
+    Args:
+        runs: mzML, mzXML or sqMass files.
+        library: The spectral library.
+        irt: A library of spiked standards on the same time scale, for runs that cannot be
+            calibrated on their own precursors.
+        fasta: A database to map the peptides to, in place of the library's own proteins.
+        out: The results folder. Without it nothing is written.
+        design: Which sample is in which run.
+        compare: `A/B`, `(A+B)/C`, `(A/B)/(C/D)`, `slope(COLUMN)` or `any`. If not given, each
+            condition is compared with the control or the first.
+        adjust: Columns of the design to adjust for, besides batches and patients.
+        min_fold_change: Test for changes beyond this one.
+        preset: `proteome-discoverer` for that program's defaults and tables.
+        fdr: The false discovery rate at each level, as 0.01 (the default) or `1%`.
+        xlsx: Also write the protein and comparison tables as a workbook.
+        threads: All cores if not given.
+        memory: The most to use, as `8G` or in bytes; what the machine or container allows if not
+            given. A run that does not fit is kept on disk.
+        keep_going: Finish without the runs that fail, and flag them.
+        scheduler: The address of a Dask scheduler, whose workers are to read the runs.
+        config: TOML files of settings; a later one wins.
+        set: Settings by their dotted names, as a mapping or as `key=value` strings.
+
+    Raises:
+        PeptallyError: If an input or a setting is at fault, or no result is left.
+    """
+    request = Request.of(
+        configs := distinct_paths(config),
+        set,
+        compare=compare,
+        comparisons={"adjust": adjust, "min_fold_change": min_fold_change},
+        preset=preset,
+        fdr=fdr,
+        exports={"xlsx": xlsx},
+        keep_going=keep_going,
+        cluster={"scheduler": scheduler},
+    )
+    settings = request.settings(SwathSettings)
+    refuse_idle(request.chosen(settings), settings, ["swath"])
+    inputs = {
+        "run": paths(runs),
+        # Two libraries have two scales of time, and may disagree on a precursor.
+        "library": one_path("--library", library),
+        "irt": one_path("--irt", irt),
+        "fasta": distinct_paths(fasta),
+        "design": distinct_paths(design),
+        "config": configs,
+        "normalization": reference_databases(settings),
+    }
+    library, irt = inputs["library"][0], next(iter(inputs["irt"]), None)
+
+    with spectra_job("swath", settings, inputs, out, threads, memory) as job:
+        names = job.admit()
+        plan = job.read_design(lambda design: label_free(design, names)) or default_design(
+            names, ()
+        )
+        check_job(plan, settings)
+        with journal.timed("reading the library"):
+            targets, proteins = load_library(library, settings, inputs["fasta"])
+            standards = _searchable(load_library(irt, settings)[0]) if irt else None
+        # Ties between runs go to the first, so the order in which they were given must not count.
+        job.runs = dict(sorted(job.runs.items()))
+        assays, predicted = _searchable(targets), lacks_mobility(targets)
+        del targets
+        if not settings.cluster.is_used:
+            _warn_of_memory(memory_budget(memory), assays)
+        agreed, seen, findings = _measure(job, assays, standards, settings)
+        if predicted and any(run["calibration"]["mobility"] for run in findings.values()):
+            journal.warn(
+                f"The runs have ion mobility, but {library.name} does not. It was estimated "
+                "from m/z and charge: a library with PrecursorIonMobility would find more."
+            )
+        plan = job.without_failed(plan)
+        warnings = job.warned.so_far()
+        searched = {"fdr": settings.fdr, "warnings": warnings["input_warnings"]}
+        outputs = combine(assays, proteins, list(job.runs), agreed, seen, plan, settings)
+        add_runs(outputs, findings, plan, settings)
+        outputs.findings.update(warnings, dia_search=searched)
+        return job.finish(outputs)
+
+
+def _searchable(targets: Library) -> Library:
+    # As text, the names of the ions would outweigh all their numbers.
+    transitions = targets.transitions.drop("annotation").cast({"ion_type": pl.Categorical})
+    return with_decoys(with_mobility(Library(targets.assays, transitions)))
+
+
+def _warn_of_memory(budget: int, library: Library) -> None:
+    release_memory()
+    if (needed := bytes_needed(library)) > budget:
+        journal.warn(
+            f"The job may use {budget / 2**30:.2g} GB, but with this library it will take "
+            f"about {needed / 2**30:.2g} GB even with the spectra on disk. If it gets killed, "
+            "give it more memory or a smaller library."
+        )
+
+
+def _measure(
+    job: Job, library: Library, standards: Library | None, settings: SwathSettings
+) -> tuple[Consensus, list[pl.LazyFrame], dict[str, dict[str, Any]]]:
+    with keeping_runs([*job.runs.values()], memory_budget(job.memory)) as kept:
+        with journal.timed("searching the runs"):
+            searched = _search_all(job, library, standards, settings.search)
+        names, calibrations = list(searched), [calibration_of(one) for one in searched.values()]
+        for name, calibration in zip(names, calibrations, strict=True):
+            journal.note(describe(name, calibration))
+        candidates = [one.scan("candidates") for one in searched.values()]
+        agreed = agree(candidates, calibrations, settings)
+        with journal.timed("quantifying the runs"):
+            tasks = _second_looks(job, library, agreed, calibrations, settings.search)
+            seen = job.perform(sorted(tasks, key=lambda task: task.path not in kept.runs))
+    if len(seen) < len(names):  # a run that fails only now must have no say in the others
+        return _measure(job, library, standards, settings)
+    records = map(_record, job.runs.values(), calibrations, agreed.alignments)
+    tables_seen = [seen[name].scan("candidates") for name in names]
+    return agreed, tables_seen, dict(zip(names, records, strict=True))
+
+
+def _search_all(
+    job: Job, library: Library, standards: Library | None, settings: SearchSettings
+) -> dict[str, StoredResult]:
+    """A run that cannot calibrate itself comes last, and borrows from the others."""
+    tables, stage = library_tables(library), Search(search=settings)
+    with_standards = tables | (library_tables(standards, "standard_") if standards else {})
+    tasks = [job.task(name, stage, with_standards) for name in job.runs]
+    first = job.perform(tasks, lambda run: fit_library(run, library.assays["mz"][::2]))
+    calibrated = [calibration_of(one) for one in first.values() if one.facts]
+    if not calibrated:
+        name, one = next(iter(first.items()))
+        counts = "; ".join(
+            f"{count:,} {step.removeprefix(FAILED_CALIBRATION)}"
+            for step, count in one.said["counts"].items()
+            if step.startswith(FAILED_CALIBRATION)
+        )
+        raise EmptyResultError(
+            f"None of the library's {library.assays.height // 2:,} precursors stands out from the "
+            "decoys in any run, so the library seems to hold nothing from the sample. Check that "
+            "it is for this species, and for these modifications and labels. A panel of under ten "
+            "peptides may need spiked standards: give them with --irt."
+            + (f" In {name}: {counts}." if counts else "")
+        )
+    sparse = [name for name, one in first.items() if not one.facts]
+    for name in sparse:
+        journal.warn(
+            f"{name} has too few confident precursors to calibrate on, so it borrows the "
+            "calibration of the other runs, with wider tolerances. That is usual for a blank "
+            "or a control; otherwise check the run."
+        )
+    if sparse:
+        second = BorrowedSearch(search=settings, calibration=borrowed(calibrated, settings))
+        first |= job.perform([job.task(name, second, tables) for name in sparse])
+    return {name: first[name] for name in job.runs}
+
+
+def _second_looks(
+    job: Job,
+    library: Library,
+    agreed: Consensus,
+    calibrations: Sequence[RunCalibration],
+    settings: SearchSettings,
+) -> list[Task]:
+    tables = library_tables(library.take(agreed.sought["assay"].to_numpy()))
+    tables["sought"] = Table.of(agreed.sought)
+    return [
+        job.task(name, SecondLook(search=settings, calibration=own, alignment=alignment), tables)
+        for name, own, alignment in zip(job.runs, calibrations, agreed.alignments, strict=True)
+    ]
+
+
+def _record(path: Path, calibration: RunCalibration, alignment: Alignment) -> dict[str, object]:
+    return {
+        "file": str(path),
+        "calibration": {"borrowed": not calibration.anchors, **asdict(calibration)},
+        "alignment": asdict(alignment),
+    }

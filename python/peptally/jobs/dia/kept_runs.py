@@ -1,0 +1,62 @@
+"""Searched runs that stay in memory for their second look, which then need not read them.
+
+Only the last runs of a job are kept, and they are looked at first. So they take the room that the
+runs at work would need anyway, and little more.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from itertools import accumulate
+from pathlib import Path
+from threading import Lock
+
+from peptally.io.results.stage_store import stamp_of
+from peptally.jobs.dia.loading import LoadedRun
+
+_MOST_BYTES = 750_000_000
+_SHARE_OF_BUDGET = 0.1
+
+
+@dataclass
+class KeptRuns:
+    room: float  # bytes
+    stamps: dict[Path, list[int]]  # of the files that may be kept
+    runs: dict[Path, LoadedRun] = field(default_factory=dict)
+    lock: Lock = field(default_factory=Lock)
+
+
+_kept: ContextVar[KeptRuns | None] = ContextVar("kept", default=None)
+
+
+@contextmanager
+def keeping_runs(paths: Sequence[Path], memory: int) -> Iterator[KeptRuns]:
+    """For the stages inside the block, which search each run once and with the same settings."""
+    room = min(_MOST_BYTES, _SHARE_OF_BUDGET * memory)
+    # Peaks take about as much room as their file.
+    totals = accumulate(path.stat().st_size for path in reversed(paths))
+    last = [path for path, total in zip(reversed(paths), totals, strict=True) if total <= room]
+    kept = KeptRuns(room, {path: stamp_of(path) for path in last})
+    token = _kept.set(kept)
+    try:
+        yield kept
+    finally:
+        _kept.reset(token)
+        kept.runs.clear()
+
+
+def keep_run(path: Path, corrected: LoadedRun) -> None:
+    """Offer a run whose mass errors have been taken off."""
+    if (kept := _kept.get()) and path in kept.stamps:
+        with kept.lock:
+            if corrected.size <= kept.room:
+                kept.room -= corrected.size
+                kept.runs[path] = corrected
+
+
+def take_kept_run(path: Path) -> LoadedRun | None:
+    """Once, and only if its file is still the same."""
+    if (kept := _kept.get()) and (run := kept.runs.pop(path, None)):
+        return run if stamp_of(path) == kept.stamps[path] else None
+    return None

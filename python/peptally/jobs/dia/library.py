@@ -1,0 +1,118 @@
+"""Reading a library for the native DIA search, and settling its proteins."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import polars as pl
+
+from peptally import journal
+from peptally.experiments.dia.assays import DECOY_TAG, target_assays
+from peptally.experiments.dia.label_forms import one_form_each
+from peptally.inference.decoys import detect_decoy_tag
+from peptally.inference.mapping import locate
+from peptally.io.libraries.dialects import read_any_library
+from peptally.io.libraries.ions import precursor_mz
+from peptally.jobs.inputs import read_databases
+from peptally.jobs.settings import SwathSettings
+from peptally.model.identifications import PROTEIN_SCHEMA
+from peptally.model.library import Library
+
+_SAME_MZ = 0.05
+
+
+def load_library(
+    path: Path, settings: SwathSettings, fasta: Sequence[Path] = ()
+) -> tuple[Library, pl.DataFrame]:
+    """The targets to search, each with a protein; and those proteins with their decoys."""
+    library = read_any_library(path, settings.library)
+    journal.note(
+        f"{path.name} holds {library.assays.height:,} precursors with "
+        f"{library.transitions.height:,} fragments."
+    )
+    genes = _genes(library.assays)
+    library = _with_unflagged_decoys(_slim(library))
+    library = one_form_each(library, path.name)
+    library = target_assays(library, settings.search.fragments)
+    journal.note(f"A decoy is generated for each of its {library.assays.height:,} targets.")
+    _check_masses(library.assays, path)
+    assays, known = library.assays, PROTEIN_SCHEMA.to_frame()
+    if (database := read_databases(fasta)) is not None:
+        known = _without_decoys(database)
+        assays = _mapped(assays, known, " or ".join(each.name for each in fasta))
+    nameless = pl.col("proteins").list.len().fill_null(0) == 0
+    if count := assays.filter(nameless).height:
+        journal.warn(
+            f"{path.name}: {count:,} precursors name no protein, so each peptide counts as one of "
+            "its own. Give the database with --fasta."
+        )
+    own = (
+        pl.when(nameless)
+        .then(pl.concat_list("sequence"))
+        .otherwise(pl.col("proteins").list.unique(maintain_order=True))
+    )
+    assays = assays.with_columns(proteins=own)
+
+    targets = assays.select(accession=pl.col("proteins").explode().unique().sort(), decoy=False)
+    decoys = targets.with_columns(accession=DECOY_TAG.text + pl.col("accession"), decoy=True)
+    proteins = pl.concat([targets, decoys]).join(
+        known.drop("decoy"), on="accession", how="left", maintain_order="left"
+    )
+    # A protein without a description gets the library's gene, as a UniProt header has it.
+    proteins = proteins.join(genes, on="accession", how="left", maintain_order="left")
+    described = proteins.with_columns(pl.col("description").fill_null("GN=" + pl.col("gene")))
+    return Library(assays, library.transitions), described.drop("gene")
+
+
+def _genes(assays: pl.DataFrame) -> pl.DataFrame:
+    own = assays.filter(pl.col("proteins").list.len() == 1, pl.col("gene").str.len_bytes() > 0)
+    return own.group_by(accession=pl.col("proteins").list.first()).agg(pl.col("gene").min())
+
+
+def _slim(library: Library) -> Library:
+    """Without the names that no later step reads: text is most of a library's memory."""
+    return Library(
+        library.assays.drop("gene", "group_label", "compound", "formula", "smiles", "adducts"),
+        library.transitions.drop("id"),
+    )
+
+
+def _check_masses(assays: pl.DataFrame, path: Path) -> None:
+    weighed = assays.with_columns(expected=precursor_mz(assays["peptide"], assays["charge"]))
+    odd = weighed.filter((pl.col("mz") - pl.col("expected").fill_nan(None)).abs() > _SAME_MZ)
+    if odd.height:
+        peptide, mz, expected = odd["peptide", "mz", "expected"].row(0)
+        journal.warn(
+            f"{path.name}: the m/z of {odd.height:,} precursors is not that of their peptide, such "
+            f"as {mz:.4f} for {peptide} ({expected:.4f}). The library's m/z is searched. Check "
+            "that its peptides are written with all their modifications and labels."
+        )
+
+
+def _with_unflagged_decoys(library: Library) -> Library:
+    """Some libraries tell their decoys only by the names of their proteins."""
+    tag = detect_decoy_tag(library.assays["proteins"].explode().drop_nulls().unique())
+    if tag is None:
+        return library
+    proteins = pl.col("proteins").list
+    marked = proteins.eval(tag.marks(pl.element())).list.all() & (proteins.len() > 0)
+    assays = library.assays.with_columns(
+        pl.col("decoy") | marked.fill_null(False), proteins.filter(~tag.marks(pl.element()))
+    )
+    return Library(assays, library.transitions)
+
+
+def _without_decoys(database: pl.DataFrame) -> pl.DataFrame:
+    tag = detect_decoy_tag(database["accession"])
+    return database.filter(~tag.marks(pl.col("accession"))) if tag else database
+
+
+def _mapped(assays: pl.DataFrame, database: pl.DataFrame, names: str) -> pl.DataFrame:
+    holders = locate(assays["sequence"], assays["sequence"], database.drop_nulls("sequence"))
+    holders = holders.group_by("sequence").agg(found=pl.col("accession").unique().sort())
+    assays = assays.join(holders, on="sequence", how="left", maintain_order="left")
+    if missing := assays["found"].null_count():
+        journal.warn(
+            f"{missing:,} of {assays.height:,} precursors are not in {names}, and keep the "
+            "library's proteins. If they are many, check that it is the library's database."
+        )
+    return assays.with_columns(proteins=pl.coalesce("found", "proteins")).drop("found")

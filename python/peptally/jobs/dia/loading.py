@@ -1,0 +1,110 @@
+"""Loading a DIA run for `peptally swath`: into memory if there is room, else onto disk."""
+
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from peptally import _core, journal
+from peptally.errors import file_error
+from peptally.experiments.dia.acquisition import (
+    Segments,
+    no_dia,
+    recur,
+    segments_of,
+)
+from peptally.experiments.dia.run import SwathRun, UnusableSpectraError, collect_by_voltage
+from peptally.experiments.dia.settings import SearchSettings
+from peptally.experiments.dia.voltages import follow_each_other, without_voltages
+from peptally.io.files import run_name
+from peptally.io.spectra import read_spectra
+from peptally.io.spectra.map_cache import disk_maps
+from peptally.jobs.memory import release_memory, resident_bytes
+from peptally.model.library import Library
+from peptally.model.spectra import Spectra
+from peptally.model.spectrum_store import NewStore
+
+# Beside the spectra: for reading them, and for the candidates of each assay.
+_WORKING_BYTES, _BYTES_PER_ASSAY = 250 << 20, 1000
+
+
+class Part(NamedTuple):
+    """A run's spectra at one FAIMS voltage, or all of them."""
+
+    run: SwathRun
+    segments: Segments
+    voltage: float | None
+
+
+class LoadedRun(NamedTuple):
+    parts: list[Part]
+    size: int  # bytes of peaks
+
+
+def bytes_needed(library: Library) -> int:
+    """What a stage takes with the spectra on disk, this process as it is now included."""
+    return resident_bytes() + _WORKING_BYTES + _BYTES_PER_ASSAY * library.assays.height
+
+
+class _NoRoomError(Exception):
+    pass
+
+
+def load_run(path: Path, settings: SearchSettings, library: Library, memory: int) -> LoadedRun:
+    """Into memory or, if there is no room, into a cache on disk."""
+    room = memory - bytes_needed(library)
+    # Peaks take about as much room as their file. But gzip and numpress pack them far better.
+    if path.stat().st_size < room:
+        with suppress(_NoRoomError):
+            return _load(path, settings, _core.SpectrumMap, room)
+        release_memory()
+    journal.note(f"{run_name(path)} would not fit into memory, and is kept on disk by window.")
+    return _load(path, settings, disk_maps(), None)
+
+
+def _load(path: Path, settings: SearchSettings, new_map: NewStore, room: int | None) -> LoadedRun:
+    wanted = pl.col("level").is_between(1 if settings.use_ms1 else 2, 2)
+    # The maps leave out spectra without peaks, of which a blank may have many.
+    scans: list[int] = []
+    held: list[int] = []
+
+    def counted(batch: Spectra) -> Spectra:
+        scans.append(int((batch.scans["level"] == 2).sum()))
+        batch = batch.centroided()
+        held.append(len(batch.peaks.mz) * (12 if batch.peaks.mobility is None else 16))
+        if room is not None and sum(held) > room:
+            raise _NoRoomError
+        return batch
+
+    try:
+        read = partial(read_spectra, path, wanted, with_mobility=settings.use_mobility, traced=True)
+        runs = collect_by_voltage(map(counted, read()), new_map)
+        if follow_each_other(runs.values()):
+            del runs, scans[:], held[:]
+            runs = collect_by_voltage(map(without_voltages, map(counted, read())), new_map)
+    except UnusableSpectraError as problem:
+        raise file_error(path, str(problem)) from None
+    if mixed := {problem for run in runs.values() for problem in run.mixed}:
+        raise file_error(path, sorted(mixed))
+    times = [spectra.times() for run in runs.values() for spectra in run.maps]
+    if not any(map(len, times)):
+        raise file_error(
+            path, "it has no MS2 spectrum with peaks. Check its conversion, or leave the run out."
+        )
+    if not recur(sum(scans), len(times)):
+        raise file_error(path, no_dia(sum(scans), len(times)))
+    if not all((run.windows["upper"] > run.windows["lower"]).all() for run in runs.values()):
+        raise file_error(
+            path, "its isolation windows have no width. Convert it again, to mzML with msconvert."
+        )
+    if 2 * sum((np.diff(own) == 0).sum() for own in times) > sum(map(len, times)):
+        raise file_error(
+            path,
+            "the spectra of a window share their scan times, as single ion mobility scans do. "
+            "Convert it again, with msconvert --combineIonMobilitySpectra.",
+        )
+    parts = [Part(run, segments_of(run), voltage) for voltage, run in runs.items()]
+    return LoadedRun(parts, sum(held))

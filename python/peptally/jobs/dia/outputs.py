@@ -1,0 +1,156 @@
+"""From the ions of DIA runs to all that their results folder holds."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import PureWindowsPath
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from peptally import journal
+from peptally.arrays import Mask
+from peptally.errors import InputError, file_error
+from peptally.experiments.dia.assays import DECOY_TAG
+from peptally.inference.runs import accepted_in_runs, infer_across_runs
+from peptally.io.exports.skyline import write_peak_boundaries
+from peptally.io.results.ions import write_precursor_ions
+from peptally.io.results.spill import Spill
+from peptally.jobs.contaminants import is_reported
+from peptally.jobs.quantifier import quantifier_outputs
+from peptally.jobs.results import LongTable, Outputs
+from peptally.jobs.settings import JobSettings
+from peptally.model.design import Design
+from peptally.model.identifications import Identifications
+from peptally.model.ions import PrecursorIons
+from peptally.quantify.ion_features import precursor_features
+from peptally.quantify.samples.runs import check_runs
+from peptally.report.study import Tally
+
+_SPARSE_SHARE = 0.1
+# In peak widths from the apex: where a fragment's area ends (`TAPER` of the core).
+_INTEGRATED = 1.2
+
+
+def label_free(design: Design, runs: Sequence[str]) -> Design:
+    design = check_runs(design, runs)
+    if design.rows["run"].is_duplicated().any():
+        raise file_error(design.source, "a DIA run holds one sample. Give each run one row.")
+    return replace(design, rows=design.rows.with_columns(channel=pl.lit(None, pl.String)))
+
+
+def swath_outputs(
+    ions: PrecursorIons, proteins: pl.DataFrame, design: Design, settings: JobSettings
+) -> Outputs:
+    with journal.timed("inference"):
+        ids = Identifications(ions.precursors, proteins, ions.score, DECOY_TAG)
+        inference = infer_across_runs(ids, settings.inference, settings.fdr)
+        accepted, counts = Spill(), {}
+        judged = accepted_in_runs(ids.psms, inference, ions.peaks, settings.inference, settings.fdr)
+        for peaks, run in zip(judged, ions.runs, strict=True):
+            accepted.append(peaks)
+            counts[run] = len(peaks["accepted"])
+    _report_runs(dict.fromkeys(design.rows["run"], 0) | counts)
+    with journal.timed("quantification"):
+        features = precursor_features(ids.psms, inference, ions.runs, accepted, proteins, design)
+    if settings.roll_up.method in ("auto", "robust_fit"):
+        # Fragment areas scatter by counting noise, so strong ones deserve even more trust.
+        features = replace(features, weight=np.sqrt(np.nan_to_num(features.abundance)))
+    outputs = quantifier_outputs(features, design, settings)
+    outputs.writers["ions.parquet"] = lambda path: write_precursor_ions(path, ions)
+    outputs.writers["sequences.parquet"] = proteins.write_parquet
+    names = ids.psms[inference.psms["row"]].select(
+        "peptide",
+        "charge",
+        inference.psms["protein_group"],
+        global_q_value=inference.psms["q_value"],
+    )
+    shown = is_reported(names["protein_group"], outputs.tables["proteins"], settings).to_numpy()
+    parts = partial(_precursor_rows, names, shown, ions.runs, accepted)
+    return replace(outputs, precursors=LongTable(parts, _tally(shown, ions.runs, accepted)))
+
+
+def _tally(shown: Mask, runs: Sequence[str], accepted: Spill) -> Tally:
+    counts, anywhere = {}, np.zeros(len(shown), bool)
+    for run, peaks in zip(runs, accepted, strict=True):
+        counts[run], anywhere[peaks["accepted"]] = int(shown[peaks["accepted"]].sum()), True
+    return Tally(counts, int((anywhere & shown).sum()))
+
+
+def add_runs(
+    outputs: Outputs, runs: Mapping[str, Mapping[str, Any]], design: Design, settings: JobSettings
+) -> None:
+    """Record what the search says of each run, with how it fared, and export what needs that."""
+    assert outputs.precursors
+    parts, counts = outputs.precursors.parts, outputs.precursors.tally.per_run
+    most = max(counts.values())
+    outputs.findings["runs"] = {
+        run: {
+            **facts,
+            "precursors": counts.get(run, 0),
+            "status": _status(counts.get(run, 0), most),
+        }
+        for run, facts in runs.items()
+    }
+    calibrations = {run: facts["calibration"] for run, facts in runs.items()}
+    _check_voltages({run: own.get("voltages", ()) for run, own in calibrations.items()}, design)
+    if settings.exports.skyline:
+        files = {run: PureWindowsPath(facts["file"]).name for run, facts in runs.items()}
+        reaches = {
+            run: _INTEGRATED * own["tolerances"]["peak_width"] for run, own in calibrations.items()
+        }
+        outputs.writers["skyline_boundaries.csv"] = lambda path: write_peak_boundaries(
+            path, parts(), files, reaches
+        )
+
+
+def _status(count: int, most: int) -> str:
+    return "failed" if not count else "sparse" if count < _SPARSE_SHARE * most else "ok"
+
+
+def _check_voltages(of_runs: Mapping[str, Sequence[float]], design: Design) -> None:
+    """Runs of one voltage each may be the fractions of a sample, so samples are what must agree."""
+    of_samples: dict[str, set[float]] = {}
+    for run, sample in design.used.select("run", "sample").iter_rows():
+        of_samples.setdefault(sample, set()).update(of_runs.get(run, ()))
+    examples = {tuple(sorted(own)): sample for sample, own in reversed(of_samples.items())}
+    if len(examples) > 1:
+        listed = "; ".join(
+            f"{sample}: {', '.join(f'{voltage:g} V' for voltage in own) or 'none'}"
+            for own, sample in sorted(examples.items())
+        )
+        finding = (
+            f"The samples differ in their FAIMS voltages ({listed}). Each voltage passes another "
+            "share of an ion, so ratios between them do not show amounts. Compare samples with the "
+            "same voltages, and give the runs of one sample's voltages as its fractions."
+        )
+        # A conversion may have dropped a run's voltage, and without conditions nothing is compared.
+        if len(examples.keys() - {()}) > 1 and design.used["condition"].drop_nulls().n_unique() > 1:
+            raise InputError(finding)
+        journal.warn(finding)
+
+
+def _precursor_rows(
+    names: pl.DataFrame, shown: Mask, runs: Sequence[str], accepted: Spill
+) -> Iterator[pl.DataFrame]:
+    for run, peaks in zip(runs, accepted, strict=True):
+        table = names[peaks["accepted"]].hstack(pl.DataFrame(peaks, nan_to_null=True))
+        table = table.filter(shown[peaks["accepted"]])
+        yield table.with_columns(
+            run=pl.lit(run), q_value=pl.max_horizontal("global_q_value", "run_q_value")
+        ).select(
+            *("run", "peptide", "charge", "protein_group", "q_value", "rt", "abundance"),
+            *("global_q_value", "run_q_value", "protein_run_q_value"),
+        )
+
+
+def _report_runs(counts: dict[str, int]) -> None:
+    most = max(counts.values())
+    for run, count in counts.items():
+        journal.note(f"{run}: {count:,} precursors.")
+        if _status(count, most) != "ok":
+            journal.warn(
+                f"{run} has only {count:,} precursors, against up to {most:,} in "
+                "other runs. Unless it is a blank or a control, check the sample and the run."
+            )

@@ -1,0 +1,188 @@
+"""The two steps of a DIA job that see all runs: agreeing on what is there, and combining.
+
+Both take one run at a time. What they must see again waits in a `Spill`.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import polars as pl
+
+from peptally import journal
+from peptally.arrays import Columns, Ints
+from peptally.errors import EmptyResultError
+from peptally.experiments.dia.candidate_scores import train_scorer
+from peptally.experiments.dia.consensus import (
+    Alignment,
+    align_runs,
+    confident_targets,
+    place_assays,
+)
+from peptally.experiments.dia.ions import SCORE, best_peaks, precursor_table, with_unmeasured
+from peptally.experiments.dia.quantities import fragment_noise, precursor_abundances
+from peptally.experiments.dia.self_calibration import RunCalibration
+from peptally.io.results.spill import Spill
+from peptally.jobs.dia.outputs import swath_outputs
+from peptally.jobs.results import Outputs
+from peptally.jobs.settings import SwathSettings
+from peptally.model.design import Design
+from peptally.model.ions import PrecursorIons
+from peptally.model.library import Library
+from peptally.scoring.fdr import ErrorControl
+
+# The second look reaches this far, so that no stricter FDR has to read the spectra again.
+_FDR_LOOKED_AT = 0.05
+_PEAKS_IN_A_BLOCK = 1_000_000
+_PEAKS_FOR_NOISE = 2_000_000
+
+
+@dataclass(frozen=True)
+class Consensus:
+    alignments: list[Alignment]
+    placed: pl.DataFrame  # see `place_assays`
+    found: Ints  # the targets that pass the FDR
+    sought: pl.DataFrame  # `assay` and `place` of those to look at again, each before its decoy
+
+
+def agree(
+    candidates: Sequence[pl.LazyFrame],
+    calibrations: Sequence[RunCalibration],
+    settings: SwathSettings,
+) -> Consensus:
+    """Score the stored candidates of all runs, align the runs, and place each assay."""
+    with journal.timed("scoring and aligning"):
+        spreads = [calibration.rt_spread for calibration in calibrations]
+        scorer = train_scorer(candidates, spreads)
+        if scorer.models is None:
+            journal.note("There are too few confident precursors to train on: the score is fixed.")
+        scored, confident = Spill(), Spill()
+        for stored, spread in zip(candidates, spreads, strict=True):
+            table = stored.collect()
+            own = {name: table[name].to_numpy() for name in ("assay", "rt")}
+            own["score"] = scorer(table, spread)
+            scored.append(own)
+            confident.append(confident_targets(own))
+        alignments = align_runs(confident, calibrations)
+        placed = place_assays(scored, alignments)
+        found = _identified(placed, settings, settings.fdr)["assay"]
+        with journal.silenced():
+            likely = _identified(placed, settings, max(settings.fdr, _FDR_LOOKED_AT))["assay"]
+    targets = placed.filter(pl.col("assay").is_in(pl.concat([found, likely]).implode()))
+    # A decoy is sought at its target's place.
+    sought = pl.DataFrame(
+        {
+            "assay": (targets["assay"].to_numpy()[:, None] + [0, 1]).ravel().astype(np.uint32),
+            "place": np.repeat(targets["place"].to_numpy(), 2),
+        }
+    )
+    return Consensus(alignments, placed, found.to_numpy().astype(np.int64), sought)
+
+
+def combine(
+    library: Library,
+    proteins: pl.DataFrame,
+    runs: Sequence[str],
+    consensus: Consensus,
+    seen: Sequence[pl.LazyFrame],
+    design: Design,
+    settings: SwathSettings,
+) -> Outputs:
+    """From the stored second looks, whose `assay` is a row of `library`, to the results.
+
+    A run whose windows hold nothing that was sought has a table without columns.
+    """
+    with journal.timed("scoring and aligning"):
+        peaks = _measured(library, consensus, seen)
+        ions = _ions(library, runs, consensus.placed, peaks)
+    del peaks
+    return swath_outputs(ions, proteins, design, settings)
+
+
+def _measured(library: Library, consensus: Consensus, seen: Sequence[pl.LazyFrame]) -> Spill:
+    """Each run's best peaks: `assay`, `rt`, `run_score` and `abundance`.
+
+    An abundance rests on all runs, so the fragments are put away by run and taken up by assay.
+    """
+    found, spreads = np.sort(consensus.found), [one.spread for one in consensus.alignments]
+    wanted = np.zeros(library.assays.height, bool)
+    wanted[found] = wanted[found + 1] = True
+    nothing = next(table for table in seen if table.collect_schema()).clear()
+    tables = [
+        table.filter(pl.lit(pl.Series(wanted)).gather("assay"))
+        if table.collect_schema()
+        else nothing
+        for table in seen
+    ]
+    scorer, width = train_scorer(tables, spreads), int(np.diff(library.offsets)[found].max())
+
+    most = 2 * len(found) * len(seen)
+    sampled = np.zeros(len(wanted) // 2, bool)
+    sampled[found[:: most // _PEAKS_FOR_NOISE + 1] // 2] = True
+    borders = [*found[:: max(_PEAKS_IN_A_BLOCK // (2 * len(seen)), 1)], len(wanted)]
+    peaks, fragments, sample, cuts = Spill(), Spill(), [], []
+    for stored, spread in zip(tables, spreads, strict=True):
+        table = stored.collect()
+        if not table["assay"].is_sorted():
+            table = table.sort("assay", maintain_order=True)
+        best, own = best_peaks(table, scorer(table, spread), width)
+        peaks.append(best)
+        fragments.append(own)
+        rows = np.flatnonzero(sampled[own["assay"] // 2])
+        sample.append({name: column[rows] for name, column in own.items()})
+        cuts.append(np.searchsorted(own["assay"], borders))
+    noise = fragment_noise(_joined(sample))
+    del sample
+
+    measured = Spill()
+    for best, abundance in zip(peaks, _abundances(fragments, np.array(cuts), noise), strict=True):
+        measured.append(best | abundance)
+    return measured
+
+
+def _abundances(fragments: Spill, cuts: Ints, noise: Sequence[float]) -> Iterator[Columns]:
+    """Those of each run. `cuts`, runs by borders, are the rows at which blocks of assays start."""
+    blocks = Spill()
+    for starts, stops in pairwise(cuts.T):
+        block = _joined(list(map(fragments.read, range(len(cuts)), map(slice, starts, stops))))
+        blocks.append({"abundance": precursor_abundances(block, noise)})
+    in_block = np.pad(np.diff(cuts).cumsum(axis=0), ((1, 0), (0, 0)))
+    for starts, stops in pairwise(in_block):
+        yield _joined(list(map(blocks.read, range(len(blocks)), map(slice, starts, stops))))
+
+
+def _joined(parts: Sequence[Columns]) -> Columns:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _ions(
+    library: Library, runs: Sequence[str], placed: pl.DataFrame, measured: Spill
+) -> PrecursorIons:
+    """A measurement per run for the assays that were looked at again, and one for each other."""
+    first_run = np.full(library.assays.height, len(runs))
+    for run, peaks in enumerate(measured):
+        first_run[peaks["assay"]] = first_run[peaks["assay"]].clip(max=run)
+    others = placed.filter(first_run[placed["assay"]] == len(runs))
+    first_run[others["assay"]] = others["run"]
+    order = np.argsort(first_run, kind="stable")
+    row, by_run = np.argsort(order).astype(np.uint32), Spill()
+    for peaks in with_unmeasured(measured, others):
+        peaks["abundance"][peaks["abundance"] == 0] = np.nan
+        by_run.append({"precursor": row[peaks.pop("assay")], **peaks})
+    precursors = precursor_table(library, placed, order[: (first_run < len(runs)).sum()])
+    return PrecursorIons(precursors, runs, by_run, SCORE)
+
+
+def _identified(placed: pl.DataFrame, settings: SwathSettings, fdr: float) -> pl.DataFrame:
+    decoy = placed["assay"] % 2 == 1
+    control = ErrorControl(settings.inference.fdr_formula, has_decoys=True)
+    judged = control.judge(placed.with_columns(decoy=decoy), "precursors", fdr, needed=False)
+    found = judged.filter("accepted", ~decoy)
+    if found.is_empty():
+        raise EmptyResultError(
+            f"No precursor passes an FDR of {fdr:g}: {(~decoy).sum():,} targets and "
+            f"{decoy.sum():,} decoys have a peak, and the targets score no better. The library may "
+            "hold nothing from the sample. Check it, or allow a higher FDR."
+        )
+    return found

@@ -1,0 +1,259 @@
+"""TMT and iTRAQ runs, from spectra and PSMs to protein abundances."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+
+from peptally import journal
+from peptally.chem.impurities import Certificate
+from peptally.chem.kits import KITS, Kit, find_kit
+from peptally.errors import InputError, OutputError, SettingsError
+from peptally.experiments.isobaric.detection import KitEvidence, tag_mass_of
+from peptally.experiments.isobaric.impurities import correction_matrix
+from peptally.io.reagents.channel_table import read_channel_table
+from peptally.io.results.folder import earlier_record
+from peptally.jobs.check.fit import fit_kit, fit_psms
+from peptally.jobs.check.outline import Outline
+from peptally.jobs.inputs import distinct_paths, paths
+from peptally.jobs.isobaric.certificates import certificates_of_runs
+from peptally.jobs.isobaric.outputs import isobaric_outputs, unidentified_outputs
+from peptally.jobs.isobaric.run import ReporterReading, RunInput, RunResult, quantify_run
+from peptally.jobs.psm_files import with_stray_psms
+from peptally.jobs.quantifier import check_job, reference_databases
+from peptally.jobs.results import Results
+from peptally.jobs.settings import (
+    Files,
+    IsobaricSettings,
+    Names,
+    Overrides,
+    PathName,
+    Request,
+)
+from peptally.jobs.settings.idle import Trait, refuse_idle
+from peptally.jobs.stages.job import Job, spectra_job
+from peptally.model.design import Design
+from peptally.model.identifications import Identifications, Score
+from peptally.model.ions import Ions, columns_of
+from peptally.quantify.samples.runs import (
+    check_runs,
+    default_design,
+    fit_channels,
+    without_named_blanks,
+)
+
+
+def run_isobaric(
+    runs: Files,
+    *,
+    ids: Files | None = None,
+    kit: PathName | None = None,
+    correction: Files | None = None,
+    fasta: Files | None = None,
+    out: PathName | None = None,
+    design: Files | None = None,
+    compare: Names | None = None,
+    adjust: Names | None = None,
+    min_fold_change: float | None = None,
+    preset: str | None = None,
+    fdr: float | str | None = None,
+    xlsx: bool | None = None,
+    threads: int | None = None,
+    keep_going: bool | None = None,
+    scheduler: str | None = None,
+    config: Files | None = None,
+    set: Overrides | None = None,
+) -> Results:
+    """Quantify TMT or iTRAQ runs. The arguments are the options of `peptally isobaric`.
+
+    Args:
+        runs: mzML or mzXML files.
+        ids: Search results. Without them only the reporters of each spectrum are listed.
+        kit: A kit's name or a table of your own channels; detected if not given.
+        correction: The certificate of the reagents' lot, or one for each plex, named after it.
+        fasta: A database to map the peptides to, in place of the search's own mapping.
+        out: The results folder. Without it nothing is written.
+        design: Which sample is in which run and channel.
+        compare: `A/B`, `(A+B)/C`, `(A/B)/(C/D)`, `slope(COLUMN)` or `any`. If not given, each
+            condition is compared with the control or the first.
+        adjust: Columns of the design to adjust for, besides batches and patients.
+        min_fold_change: Test for changes beyond this one.
+        preset: `proteome-discoverer` for that program's defaults and tables.
+        fdr: The false discovery rate at each level, as 0.01 (the default) or `1%`.
+        xlsx: Also write the protein and comparison tables as a workbook.
+        threads: All cores if not given.
+        keep_going: Finish without the runs that fail, and flag them.
+        scheduler: The address of a Dask scheduler, whose workers are to read the runs.
+        config: TOML files of settings; a later one wins.
+        set: Settings by their dotted names, as a mapping or as `key=value` strings.
+
+    Raises:
+        PeptallyError: If an input or a setting is at fault, or no result is left.
+    """
+    request = Request.of(
+        configs := distinct_paths(config),
+        set,
+        kit=kit and str(kit),
+        compare=compare,
+        comparisons={"adjust": adjust, "min_fold_change": min_fold_change},
+        preset=preset,
+        fdr=fdr,
+        exports={"xlsx": xlsx},
+        keep_going=keep_going,
+        cluster={"scheduler": scheduler},
+    )
+    settings = request.settings(IsobaricSettings)
+    own_kit = settings.kit if settings.kit and Path(settings.kit).is_file() else None
+    given = {"ids": ids, "kit": own_kit, "correction": correction, "fasta": fasta}
+    given |= {"design": design, "config": configs}
+    inputs = {"run": paths(runs)} | {role: distinct_paths(files) for role, files in given.items()}
+    inputs = with_stray_psms(inputs) | {"normalization": reference_databases(settings)}
+    traits: list[Trait] = ["isobaric"] if inputs["ids"] else ["isobaric", "unidentified"]
+    refuse_idle(request.chosen(settings), settings, traits)
+
+    with spectra_job("isobaric", settings, inputs, out, threads) as job:
+        with journal.timed("reading PSMs and design"):
+            psms, evidence, certificates = _prepare(job, settings)
+        with journal.timed("reading spectra"):
+            done = _quantify_runs(job, psms, evidence, certificates, settings)
+        first = next(iter(done.values()))
+        ions, used = Ions.concatenate([run.ions for run in done.values()]), first.layout.kit
+        plan = None if psms is None else _fitted_design(job, evidence.design, done)
+        warnings = job.warned.so_far()
+        if psms is None or plan is None:
+            outputs = unidentified_outputs(ions)
+        else:
+            files = list(job.runs.values())
+            outputs = isobaric_outputs(
+                ions, psms.proteins, psms.decoy_tag, used, files, plan, settings
+            )
+        outputs.tables.update(_matrices(done, certificates))
+        outputs.findings.update(warnings)
+        outputs.findings["runs"] = {name: run.record() for name, run in done.items()}
+        return job.finish(outputs)
+
+
+def _fitted_design(job: Job, design: Design | None, done: Mapping[str, RunResult]) -> Design:
+    if design is None:
+        return _default_design(list(done), list(done.values()))
+    silent = {name: run.layout.empty_channels for name, run in done.items()}
+    with job.warned.about_design():
+        fitted = fit_channels(job.without_failed(design), next(iter(done.values())).layout.kit)
+        return without_named_blanks(fitted, silent)
+
+
+def _matrices(
+    done: Mapping[str, RunResult], certificates: Mapping[str, Certificate]
+) -> dict[str, pl.DataFrame]:
+    """That of the first run, and with several certificates that of each."""
+    runs = {"correction_matrix": next(iter(done.values()))}
+    if len(set(certificates.values())) > 1:
+        runs |= {f"correction_matrix_{Path(certificates[n].source).stem}": done[n] for n in done}
+    return {
+        name: pl.DataFrame({"observed": run.ions.channels}).hstack(
+            columns_of(run.matrix, run.ions.channels)
+        )
+        for name, run in runs.items()
+    }
+
+
+def _default_design(names: Sequence[str], done: Sequence[RunResult]) -> Design:
+    design = default_design(names, done[0].ions.channels)
+    empty = [(n, c) for n, run in zip(names, done, strict=True) for c in run.layout.empty_channels]
+    cells = design.rows.select("run", "channel", "sample").iter_rows()
+    return replace(design, blanks=[name for run, channel, name in cells if (run, channel) in empty])
+
+
+def _prepare(
+    job: Job, settings: IsobaricSettings
+) -> tuple[Identifications | None, KitEvidence, dict[str, Certificate]]:
+    """Read and cross-check everything but the spectra."""
+    names, inputs = job.admit(), job.inputs
+    kit = _named_kit(settings.kit, inputs["kit"])
+    if not inputs["ids"] and job.folder and "design" in earlier_record(job.folder):
+        raise OutputError(
+            f"{job.folder} holds results with proteins, and without --ids this job would have "
+            "none. Give the search results with --ids, or choose another folder with --out."
+        )
+    design = job.read_design(lambda design: check_runs(design, names))
+    check_job(design, settings)
+    certificates = _certificates(inputs["correction"], names, design, kit, settings)
+    if design and kit:
+        fit_channels(design, kit)
+    if inputs["fasta"] and not inputs["ids"]:
+        raise SettingsError("--fasta needs peptides to map. Give the search results with --ids.")
+    psms = job.load_psms(names, settings.decoys) if inputs["ids"] else None
+    tag_mass = None if kit else tag_mass_of(psms.psms["peptide"] if psms else None, design)
+    return psms, KitEvidence(kit, tag_mass, design), certificates
+
+
+def _named_kit(name: str | None, tables: Sequence[Path]) -> Kit | None:
+    if not tables:
+        return find_kit(name) if name else None
+    kit = read_channel_table(tables[0])
+    # A table called `tmt6plex.tsv` must not inherit the impurities of that kit.
+    return replace(kit, name=tables[0].name) if kit.name in KITS else kit
+
+
+def _certificates(
+    files: Sequence[Path],
+    runs: Sequence[str],
+    design: Design | None,
+    kit: Kit | None,
+    settings: IsobaricSettings,
+) -> dict[str, Certificate]:
+    """By run."""
+    if files and not settings.correction.isotope_correction:
+        raise SettingsError(
+            "--correction was given, but correction.isotope_correction is false. Drop one of them."
+        )
+    certificates = certificates_of_runs(files, runs, design)
+    if kit:
+        for certificate in dict.fromkeys(certificates.values()):
+            correction_matrix(kit, certificate, settings.correction.impurity_basis)
+    return certificates
+
+
+def _quantify_runs(
+    job: Job,
+    psms: Identifications | None,
+    evidence: KitEvidence,
+    certificates: Mapping[str, Certificate],
+    settings: IsobaricSettings,
+) -> dict[str, RunResult]:
+    """Quantify each run, all with one kit: a partly used plex looks like a smaller one."""
+
+    def fits(run: Outline) -> None:
+        fit_kit(run, evidence, certificates.get(run.name), settings)
+        if psms:
+            fit_psms(run, psms.psms, settings.matching)
+
+    reading = ReporterReading.of(evidence.named, settings.extraction)
+    stored = job.perform([job.task(name, reading) for name in job.runs], fits, evidence.named)
+    by_run = psms.psms.partition_by("run", as_dict=True) if psms else {}
+    score = psms.score if psms else Score("none", higher_is_better=True)
+
+    def quantify(name: str, known: KitEvidence) -> RunResult:
+        given = RunInput(
+            job.runs[name], stored[name], by_run.get((name,)), score, known, certificates.get(name)
+        )
+        return quantify_run(given, settings)
+
+    first = job.each(lambda name: quantify(name, evidence))
+    kit = max((run.layout.kit for run in first.values()), key=lambda kit: len(kit.channels))
+
+    def with_common_kit(name: str) -> RunResult:
+        if (own := first[name].layout.kit) == kit:
+            return first[name]
+        journal.note(f"{name} looks like {own.name}; read again as {kit.name}.")
+        try:
+            with journal.recording():
+                return quantify(name, replace(evidence, named=kit))
+        except InputError as error:
+            raise InputError(
+                f"The runs differ in their kit ({own.name} and {kit.name}). Analyse them "
+                f"apart.\n{error}"
+            ) from None
+
+    return {name: with_common_kit(name) for name in first}

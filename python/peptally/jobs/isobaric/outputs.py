@@ -1,0 +1,73 @@
+"""From the ions of isobaric runs to all that their results folder holds."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+import polars as pl
+
+from peptally import journal
+from peptally.chem.kits import Kit
+from peptally.inference.proteins import infer_proteins
+from peptally.io.exports.msstats import write_msstats_tmt
+from peptally.io.results.ions import write_ions
+from peptally.jobs.contaminants import reported_part
+from peptally.jobs.isobaric.mztab_export import export_mztab
+from peptally.jobs.quantifier import quantifier_outputs
+from peptally.jobs.results import Outputs
+from peptally.jobs.settings import JobSettings
+from peptally.jobs.tables import psm_table
+from peptally.model.design import Design
+from peptally.model.identifications import PROTEIN_SCHEMA, DecoyTag, Identifications
+from peptally.model.inference import Inference
+from peptally.model.ions import Ions
+from peptally.quantify.ion_features import features_of
+
+
+def isobaric_outputs(
+    ions: Ions,
+    proteins: pl.DataFrame,
+    decoy_tag: DecoyTag | None,
+    kit: Kit,
+    runs: Sequence[Path],
+    design: Design,
+    settings: JobSettings,
+) -> Outputs:
+    with journal.timed("inference"):
+        ids = Identifications(ions.measurements, proteins, ions.score, decoy_tag)
+        inference = infer_proteins(ids, settings.inference, settings.fdr, settings.fdr)
+    with journal.timed("quantification"):
+        plain = settings.roll_up.method == "sum"
+        features = features_of(ions, inference, proteins, design, settings.interference, not plain)
+    outputs = quantifier_outputs(features, design, settings)
+    inference = reported_part(inference, outputs.tables["proteins"], settings)
+    outputs.tables["psms"] = psm_table(ions, inference)
+    outputs.findings.update(kit=asdict(kit), decoy_tag=decoy_tag and asdict(decoy_tag))
+
+    abundances, peptides = outputs.tables["proteins"], outputs.tables.get("peptides")
+    outputs.writers["ions.parquet"] = lambda path: write_ions(path, ions)
+    outputs.writers["sequences.parquet"] = proteins.write_parquet
+    if settings.exports.mztab:
+        outputs.exports["results.mzTab"] = lambda path: export_mztab(
+            path, ions, inference, design, kit, runs, abundances, proteins, peptides
+        )
+    if settings.exports.msstats:
+        outputs.exports["msstats_tmt.csv"] = lambda path: _msstats(path, ions, inference, design)
+    return outputs
+
+
+def unidentified_outputs(ions: Ions) -> Outputs:
+    journal.warn(
+        "No search results were given, so there are no peptide or protein tables: psms.tsv "
+        "lists the reporters of every spectrum. Give them with --ids."
+    )
+    outputs = Outputs({"psms": psm_table(ions, None)})
+    outputs.writers["ions.parquet"] = lambda path: write_ions(path, ions)
+    outputs.writers["sequences.parquet"] = PROTEIN_SCHEMA.to_frame().write_parquet
+    return outputs
+
+
+def _msstats(path: Path, ions: Ions, inference: Inference, design: Design) -> None:
+    psms = inference.psms.filter("peptide_accepted")
+    groups = inference.groups["protein_group"].gather(psms["group"])
+    write_msstats_tmt(path, ions.take(psms["row"].to_numpy()), groups, design)

@@ -1,0 +1,1 @@
+"""`peptally multiplex`."""

@@ -1,0 +1,100 @@
+"""The end of every native job: from features to tables and files."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from peptally import journal
+from peptally.errors import SettingsError
+from peptally.experiments.ms1.residue_ratios import check_residue_ratios
+from peptally.io.exports.anndata import require_anndata, write_anndata
+from peptally.io.exports.msstats import write_msstats
+from peptally.io.fasta import read_fasta
+from peptally.io.quantities.discoverer.writer import discoverer_tables
+from peptally.jobs.contaminants import set_aside, warn_of_changes
+from peptally.jobs.results import Outputs
+from peptally.jobs.settings import JobSettings
+from peptally.jobs.settings.idle import refuse_idle_in_tests
+from peptally.jobs.tables import quantity_tables
+from peptally.model.design import Design
+from peptally.model.features import Features
+from peptally.quantify.peptides import members_of_groups
+from peptally.quantify.pipeline import check_samples, quantify
+from peptally.quantify.sequences import annotations_of, groups_in_database
+from peptally.quantify.statistics.contrasts import contrasts_of
+from peptally.quantify.statistics.terms import described_samples
+
+_FASTA_SUFFIXES = {".fasta", ".fas", ".faa", ".fa"}
+
+
+def check_job(design: Design | None, settings: JobSettings) -> None:
+    """Refuse what the quantifier would, as far as that can be told without the data."""
+    for path in reference_databases(settings):
+        read_fasta(path)
+    _check_settings(design, settings)
+
+
+def _check_settings(design: Design | None, settings: JobSettings) -> None:
+    if settings.exports.anndata:
+        require_anndata()
+    samples = described_samples(design or Design.empty())
+    contrasts = contrasts_of(samples, settings.compare)
+    plans = [] if design is None else check_samples(samples, settings, contrasts)
+    refuse_idle_in_tests(settings, plans)
+    if design is None:
+        return
+    if settings.normalization.mode == "rt" and design.has_fractions:
+        raise SettingsError(
+            "Normalisation by retention time does not suit fractions, as a time means something "
+            "else in each. Choose another normalization.mode."
+        )
+
+
+def reference_databases(settings: JobSettings) -> list[Path]:
+    """The entries of `normalization.proteins` that are FASTA files, and not accessions."""
+    paths = map(Path, settings.normalization.proteins)
+    return [path for path in paths if _FASTA_SUFFIXES & {s.lower() for s in path.suffixes}]
+
+
+def quantifier_outputs(features: Features, design: Design, settings: JobSettings) -> Outputs:
+    _check_settings(design, settings)
+    check_residue_ratios(features, design)
+    with journal.timed("quantification"):
+        settings = _with_reference_groups(settings, features)
+        features = replace(features, columns=described_samples(design))
+        features, contaminants = set_aside(features, settings)
+        quantities = quantify(features, settings, settings.compare)
+        contrasts = quantities.answers
+        if contaminants and contrasts:
+            warn_of_changes(contaminants, quantities, settings)
+        tables = quantity_tables(quantities, compared=bool(contrasts))
+    factors = quantities.samples.select("sample", "normalization_factor", "blank")
+    tables["samples"] = design.rows.drop("line").join(
+        factors, on="sample", how="left", maintain_order="left"
+    )
+    tables["annotations"] = annotations_of(quantities.proteins.rows)
+    if settings.preset == "proteome-discoverer":
+        tables |= discoverer_tables(quantities)
+
+    outputs = Outputs(tables, findings={"design": design.record()})
+    outputs.findings.update(comparisons=[*map(asdict, contrasts)], terms=quantities.terms)
+    if settings.exports.anndata:
+        outputs.writers["results.h5ad"] = lambda path: write_anndata(path, quantities)
+    if settings.exports.msstats and contrasts and quantities.peptides and not features.isobaric:
+        members, _ = members_of_groups(features, settings.peptides)
+        outputs.writers["msstats.csv"] = lambda path: write_msstats(path, features, members)
+    return outputs
+
+
+def _with_reference_groups(settings: JobSettings, features: Features) -> JobSettings:
+    """With the groups that each FASTA file of `normalization.proteins` holds in its place."""
+    databases = reference_databases(settings)
+    names: Sequence[str] = [n for n in settings.normalization.proteins if Path(n) not in databases]
+    for path in databases:
+        if not (found := groups_in_database(features.groups, read_fasta(path))):
+            raise SettingsError(
+                f"No protein of {path} is in the results, so it cannot serve for normalisation."
+            )
+        names = [*names, *found]
+    normalization = settings.normalization.model_copy(update={"proteins": tuple(names)})
+    return settings.model_copy(update={"normalization": normalization})

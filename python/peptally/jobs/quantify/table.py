@@ -1,0 +1,48 @@
+"""Another program's table of quantities, from its file to all that a results folder holds."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+
+from peptally.io.quantities import read_quantity_table, refuse_settings
+from peptally.io.quantities.discoverer.reader import read_discoverer_export
+from peptally.io.results.ions import write_features
+from peptally.jobs.quantifier import quantifier_outputs
+from peptally.jobs.results import Outputs
+from peptally.jobs.settings import JobSettings, QuantifySettings
+from peptally.model.design import Design
+from peptally.model.features import Features
+from peptally.quantify.samples.channel_order import are_reporters
+from peptally.quantify.samples.columns import (
+    apply_design,
+    design_of_columns,
+    without_silent_columns,
+)
+from peptally.quantify.sequences import with_sequences
+
+
+def table_features(
+    path: Path, design: Design | None, proteins: list[Path], settings: QuantifySettings
+) -> tuple[Features, Design]:
+    filtered = settings.preset != "proteome-discoverer"
+    if proteins:
+        refuse_settings(settings.table, "--proteins is for Proteome Discoverer's own exports")
+        table = read_discoverer_export(path, proteins[0], settings.fdr, design, filtered)
+    else:
+        table = read_quantity_table(path, design, settings.fdr, settings.table, filtered)
+    design = design or table.design or design_of_columns(table.features)
+    return table.features, without_silent_columns(table.features, design)
+
+
+def table_outputs(
+    features: Features, design: Design, database: pl.DataFrame | None, settings: JobSettings
+) -> Outputs:
+    if database is not None:
+        features = with_sequences(features, database)
+    channels = features.columns["channel"].drop_nulls().to_list()
+    isobaric = features.isobaric or are_reporters(channels)
+    by_sample = replace(apply_design(features, design), isobaric=isobaric)
+    outputs = quantifier_outputs(by_sample, design, settings)
+    outputs.writers["ions.parquet"] = lambda path: write_features(path, features)
+    return outputs

@@ -1,0 +1,166 @@
+"""What a native job returns, and how it is stored."""
+
+import shutil
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+
+import polars as pl
+
+from peptally import _core
+from peptally.interrupts import Workers
+from peptally.io.results.folder import describe_input, reference_copy, staged_results
+from peptally.io.text.tsv import write_tsv, write_tsv_parts
+from peptally.jobs.report import write_report
+from peptally.jobs.settings import JobSettings
+from peptally.journal import Journal, timed, warn
+from peptally.report.diagnosis import diagnose
+from peptally.report.study import Study, Tally
+from peptally.report.summary import summaries
+
+
+@dataclass(frozen=True)
+class LongTable:
+    """The precursors of DIA runs, which a cohort has too many of to hold unasked."""
+
+    parts: Callable[[], Iterator[pl.DataFrame]]
+    tally: Tally
+
+
+class _OnFirstUse:
+    """A field that takes a `LongTable` too, and gives it whole.
+
+    Its parts do not come from the results folder, which another job may have replaced by then.
+    """
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __set__(self, results: object, table: pl.DataFrame | LongTable | None) -> None:
+        vars(results)[self.name] = table
+
+    def __get__(self, results: object, owner: type) -> pl.DataFrame | None:
+        table: pl.DataFrame | LongTable | None = vars(results)[self.name] if results else None
+        if isinstance(table, LongTable):
+            table = vars(results)[self.name] = pl.concat(table.parts(), rechunk=True)
+        return table
+
+
+@dataclass(frozen=True, kw_only=True)
+class Results:
+    """The tables of a job, with the columns of the files of the same names.
+
+    A table that does not apply is None. Empty cells are nulls. The `precursors` of DIA runs are put
+    together on first use, as a cohort's take gigabytes.
+    """
+
+    proteins: pl.DataFrame | None = None
+    peptides: pl.DataFrame | None = None
+    psms: pl.DataFrame | None = None
+    precursors: _OnFirstUse = _OnFirstUse()
+    comparisons: pl.DataFrame | None = None
+    peptide_comparisons: pl.DataFrame | None = None
+    samples: pl.DataFrame | None = None
+    summary: tuple[str, ...] = ()  # what each comparison found, in words
+    warnings: tuple[str, ...] = ()
+    folder: Path | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"precursors": self.precursors}
+
+
+def distinct_precursors(results: Results) -> int | None:
+    """Without putting a long table together."""
+    table: pl.DataFrame | LongTable | None = vars(results)["precursors"]
+    if isinstance(table, LongTable):
+        return table.tally.distinct
+    return None if table is None else table.n_unique(["peptide", "charge"])
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """What a job has to store."""
+
+    tables: dict[str, pl.DataFrame]  # each becomes `name.tsv`
+    writers: dict[str, Callable[[Path], object]] = field(default_factory=dict)  # by file name
+    findings: dict[str, object] = field(default_factory=dict)  # for `run.json`
+    digests: dict[Path, str] = field(default_factory=dict)  # of the inputs that have been hashed
+    precursors: LongTable | None = None  # if it is not among `tables`
+    # Like `writers`, but run beside them on another thread.
+    exports: dict[str, Callable[[Path], object]] = field(default_factory=dict)
+    earlier: Sequence[str] = ()  # warnings of the job that is redone, which may or may not hold
+
+
+def finish_job(
+    folder: Path | None,
+    outputs: Outputs,
+    command: str,
+    settings: JobSettings,
+    inputs: Mapping[str, Sequence[Path]],
+    said: Journal,
+) -> Results:
+    """Store the outputs if there is a folder, and return those tables that are public."""
+    record = {
+        "program": "peptally",
+        "version": _core.__version__,
+        "command": command,
+        "settings": settings.model_dump(mode="json"),
+        "inputs": [],
+        **outputs.findings,
+        "counts": said.counts,
+        "notes": said.notes,
+        "warnings": said.warnings,
+        "timings": said.seconds,
+    }
+    tally = outputs.precursors.tally if outputs.precursors else None
+    study = Study(record, outputs.tables, tally)
+    with timed("report"):
+        for finding in diagnose(study):
+            warn(finding)
+    record["earlier_warnings"] = left = [w for w in outputs.earlier if w not in said.warnings]
+    for text in left:
+        warn(f"When these data were first analysed: {text}")
+    if folder:
+        _store(folder, outputs, record, inputs, study, settings.exports.xlsx)
+    summary = tuple(f"{name}: {text}" for name, text in summaries(study).items())
+    public = {one.name for one in fields(Results)} & outputs.tables.keys()
+    tables = {name: outputs.tables[name] for name in public}
+    precursors = tables.pop("precursors", outputs.precursors)
+    return Results(
+        **tables,
+        precursors=precursors,
+        summary=summary,
+        warnings=tuple(said.warnings),
+        folder=folder,
+    )
+
+
+def _store(
+    folder: Path,
+    outputs: Outputs,
+    record: dict[str, object],
+    inputs: Mapping[str, Sequence[Path]],
+    study: Study,
+    xlsx: bool,
+) -> None:
+    files = [(role, path) for role, paths in inputs.items() for path in paths]
+    with staged_results(folder, record) as stage, Workers(1) as pool:
+        with timed("writing"):
+            identities = pool.map(lambda f: describe_input(f[1], outputs.digests.get(f[1])), files)
+            exports = [pool.submit(write, stage / name) for name, write in outputs.exports.items()]
+            for name, table in outputs.tables.items():
+                write_tsv(stage / f"{name}.tsv", table)
+            if outputs.precursors:
+                write_tsv_parts(stage / "precursors.tsv", outputs.precursors.parts())
+            for name, write in outputs.writers.items():
+                write(stage / name)
+            for position, path in enumerate(inputs.get("normalization", ())):
+                shutil.copyfile(path, stage / reference_copy(position))
+            for export in exports:
+                export.result()
+            record["inputs"] = [
+                {"role": role, **identity}
+                for (role, _), identity in zip(files, identities, strict=True)
+            ]
+        with timed("report"):
+            write_report(stage, study, stage / "ions.parquet", xlsx)

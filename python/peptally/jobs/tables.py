@@ -1,0 +1,89 @@
+"""The tables of a results folder."""
+
+import polars as pl
+
+from peptally.arrays import Floats
+from peptally.errors import EmptyResultError
+from peptally.model.inference import Inference
+from peptally.model.ions import Ions, columns_of
+from peptally.model.quantities import Level, Quantities
+
+_COMPARED = ("comparison", "log2_ratio", "p_value", "adj_p_value", "status")
+_MORE = (
+    *("fold_change_level", "standard_error", "ci_low", "ci_high", "df"),
+    *("n_numerator", "n_denominator"),
+)
+
+
+def psm_table(ions: Ions, inference: Inference | None) -> pl.DataFrame:
+    """The accepted PSMs with their channels; without identifications, every spectrum."""
+    labels = {"protein_group": pl.lit(None, pl.String), "q_value": pl.lit(None, pl.Float64)}
+    if inference:
+        ions = ions.take(inference.psms["row"].to_numpy())
+        labels = {name: pl.lit(inference.psms[name]) for name in labels}
+    table = ions.measurements.select(
+        "run", "spectrum", "peptide", "charge", **labels, purity="purity"
+    )
+    return table.hstack(columns_of(ions.abundance, ions.channels))
+
+
+def quantity_tables(quantities: Quantities, compared: bool) -> dict[str, pl.DataFrame]:
+    """Abundances and comparisons of both levels, by the names of their files."""
+    samples, proteins, peptides = (
+        quantities.samples["sample"],
+        quantities.proteins,
+        quantities.peptides,
+    )
+    labels = proteins.rows.select("protein_group", "q_value", "peptides")
+    tables = _abundance_tables("proteins", labels, proteins, samples.to_list())
+    tables["proteins_raw"] = labels[:, :1].hstack(
+        columns_of(proteins.abundances.raw, samples.to_list())
+    )
+    order = labels.select(pl.arg_sort_by("q_value", "protein_group")).to_series()
+    tables = {name: table[order] for name, table in tables.items()}
+    if compared:
+        if proteins.comparisons.is_empty():
+            raise EmptyResultError(
+                "No protein group has a value in either condition of any comparison. Check that "
+                "the design names the right columns or channels."
+            )
+        tables["comparisons"] = _comparisons(labels.select("protein_group"), proteins)
+    if peptides:
+        labels = peptides.rows.select(
+            "peptide",
+            pl.col("groups").list.join(";").replace("", None).alias("protein_group"),
+            "q_value",
+        )
+        tables |= _abundance_tables("peptides", labels, peptides, samples.to_list())
+        if compared:
+            tables["peptide_comparisons"] = _comparisons(labels[:, :2], peptides)
+    return tables
+
+
+def _abundance_tables(
+    name: str, labels: pl.DataFrame, level: Level, samples: list[str]
+) -> dict[str, pl.DataFrame]:
+    def beside_names(matrix: Floats, columns: list[str]) -> pl.DataFrame:
+        return labels[:, :1].hstack(columns_of(matrix, columns))
+
+    tables = {name: labels.hstack(columns_of(level.abundances.normalized, samples))}
+    if level.abundances.imputed.any():
+        flags = pl.DataFrame(level.abundances.imputed, schema=samples, orient="row")
+        tables[f"{name}_imputed"] = labels[:, :1].hstack(flags)
+    if level.scaled is not None:
+        tables[f"{name}_scaled"] = beside_names(level.scaled, samples)
+    if grouped := level.grouped:
+        figures = {"abundance": grouped.abundance, "cv": grouped.cv, "scaled": level.scaled_grouped}
+        columns = [
+            column
+            for figure, matrix in figures.items()
+            if matrix is not None
+            for column in columns_of(matrix, [f"{figure}: {c}" for c in grouped.conditions])
+        ]
+        tables[f"{name}_grouped"] = labels[:, :1].hstack(columns)
+    return tables
+
+
+def _comparisons(labels: pl.DataFrame, level: Level) -> pl.DataFrame:
+    found = labels[level.comparisons["row"]].hstack(level.comparisons)
+    return found.select(labels.columns[0], *_COMPARED, *labels.columns[1:], *_MORE)

@@ -1,0 +1,1 @@
+"""Flags, INI files and help in the manner of OpenMS."""

@@ -1,0 +1,1 @@
+"""IsobaricAnalyzer and IsobaricWorkflow."""

@@ -1,0 +1,125 @@
+"""The reporters of one run's identified spectra, as IsobaricWorkflow reads them."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from peptally import journal
+from peptally.arrays import Floats
+from peptally.chem.kits import Kit
+from peptally.errors import InputError
+from peptally.experiments.isobaric.correction import normalize_to_reference
+from peptally.experiments.isobaric.detection import KitEvidence, Layout, detect_layout
+from peptally.experiments.isobaric.quantification import (
+    count_unquantified,
+    describe_counts,
+    quantify_scans,
+    reporter_scans_of,
+    require_signal,
+)
+from peptally.experiments.isobaric.reporters import ReporterScans, describe_channels
+from peptally.experiments.isobaric.settings import (
+    DetectionSettings,
+    ExtractionSettings,
+    ScalingSettings,
+)
+from peptally.experiments.matching.settings import MatchingSettings
+from peptally.experiments.matching.spectra import match_spectra
+from peptally.io.files import run_name
+from peptally.jobs.isobaric.reporter_scans import read_reporter_scans, reporter_level
+from peptally.model.activation import HCD
+from peptally.model.ions import reason_code
+from peptally.openms.isobaric.channel_maps import Labelling, announce_correction
+
+# The checks give their advice in terms of the native command.
+_OWN_ADVICE = {
+    r"leave out --kit, or give --kit": "give -type",
+    r" (If you are sure|Set detection\.).*": "",
+    r"\nTo quantify all the same.*": "",
+}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How every run of a job is read."""
+
+    labelling: Labelling
+    extraction: ExtractionSettings
+    scaling: ScalingSettings
+    matching: MatchingSettings
+    force: bool
+
+
+@dataclass(frozen=True)
+class PsmReporters:
+    """A row per PSM.
+
+    `scans` has `is_feature`; `id`, `rt`, `purity` and `level` of the reporter scan; and the MS2's
+    `id`, `rt`, `mz`, `charge`, `purity` and `precursor_intensity`, each with `ms2_` in front.
+    """
+
+    scans: pl.DataFrame
+    abundance: Floats  # NaN where missing
+    reason: NDArray[np.uint8]
+
+
+def read_psm_reporters(
+    path: Path, psms: pl.DataFrame, reading: Reading, unused: frozenset[str]
+) -> PsmReporters:
+    """`unused` are the channels without a sample."""
+    name, kit = run_name(path), reading.labelling.kit
+    run = read_reporter_scans(path, kit, reading.extraction)
+    level, extraction = _level_and_activation(path, run, reading.extraction)
+    _check_kit(name, run, kit, level, reading.force)
+    ms2 = match_spectra(name, psms, run.scans, reading.matching)
+    layout = Layout(kit, level, 0.0, extraction.reporter_mass_shift or kit.largest_tolerance, ())
+    correcting = reading.scaling.isotope_correction
+    matrix = announce_correction(reading.labelling) if correcting else np.eye(len(kit.channels))
+    reporter = reporter_scans_of(run, ms2, level)
+    found = quantify_scans(run, reporter, layout, matrix, extraction, unused)
+    found.reason[ms2.is_null().to_numpy()] = reason_code("no-spectrum")
+    require_signal(name, run, found.reason)
+    journal.note(f"{name}: reporter ions in MS{level}\n{describe_channels(found.summary)}")
+    if lost := count_unquantified(found.reason):
+        journal.note(f"{name}: PSMs that are kept without abundances ({describe_counts(lost)}).")
+
+    abundance = found.abundance
+    if reading.scaling.normalization:
+        scaled = normalize_to_reference(
+            np.nan_to_num(abundance), reading.labelling.reference, reference_to_one=False
+        )
+        abundance = np.where(np.isnan(abundance), np.nan, scaled)
+    facts = pl.col("id", "rt", "mz", "charge", "purity", "precursor_intensity")
+    scans = found.scans.select(
+        *("id", "rt", "purity", "level"),
+        is_feature=pl.col("found").is_not_null() & pl.col("missing_reason").is_null(),
+    ).hstack(run.scans.select(facts.gather(ms2).name.prefix("ms2_")))
+    return PsmReporters(scans, abundance, found.reason)
+
+
+def _level_and_activation(
+    path: Path, run: ReporterScans, extraction: ExtractionSettings
+) -> tuple[int, ExtractionSettings]:
+    """`auto` picks HCD only where that is a choice: converters often label an MS3's HCD as CID."""
+    scans = run.scans.filter(pl.col("level") <= 3)
+    if extraction.select_activation == "auto":
+        ms2_with_hcd = scans.filter(pl.col("activation") & HCD != 0, level=2)
+        if (scans["level"] == 3).any() or ms2_with_hcd.is_empty():
+            extraction = extraction.model_copy(update={"select_activation": "any"})
+    return reporter_level(path, scans, extraction.select_activation), extraction
+
+
+def _check_kit(name: str, run: ReporterScans, kit: Kit, level: int, force: bool) -> None:
+    try:
+        detect_layout(name, run, KitEvidence(kit), DetectionSettings(ms_level=level), None)
+    except InputError as error:
+        finding = str(error)
+        for native, own in _OWN_ADVICE.items():
+            finding = re.sub(native, own, finding)
+        if not force:
+            raise InputError(f"{finding}\nTo quantify all the same, add -force.") from None
+        journal.warn(finding)

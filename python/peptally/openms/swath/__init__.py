@@ -1,0 +1,1 @@
+"""OpenSwathWorkflow, and its steps for arrays from Python."""

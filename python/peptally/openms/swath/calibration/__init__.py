@@ -1,0 +1,1 @@
+"""OpenSwathWorkflow's calibration on anchor peptides."""

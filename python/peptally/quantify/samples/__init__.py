@@ -1,0 +1,1 @@
+"""From runs and channels to samples and replicates."""

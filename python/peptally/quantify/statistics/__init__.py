@@ -1,0 +1,1 @@
+"""Contrasts, their models and their tests."""

@@ -1,0 +1,163 @@
+"""Answering the contrasts of a study, for its proteins and its peptides."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from peptally import journal
+from peptally.errors import listed
+from peptally.model.features import Members
+from peptally.model.quantities import COMPARISON_SCHEMA, Abundances, Answer
+from peptally.quantify.statistics import excess_variance, hidden_structure
+from peptally.quantify.statistics.contrasts import Contrast
+from peptally.quantify.statistics.moderated_test import ModeratedFit, Widening
+from peptally.quantify.statistics.plan import MODERATED, Plan
+from peptally.quantify.statistics.sample_weights import weighted
+from peptally.quantify.statistics.settings import ComparisonSettings
+from peptally.quantify.statistics.significance import Estimates
+from peptally.quantify.statistics.table import LevelComparer
+from peptally.quantify.statistics.terms import term_columns, term_name
+
+_WIDER_BULK = 1  # the unexplained variance of unchanged ratios, in units of the explained one
+
+
+@dataclass(frozen=True)
+class Measured:
+    """What is compared. `samples` has a row for each column of the matrices."""
+
+    samples: pl.DataFrame
+    proteins: Abundances
+    ions: tuple[Abundances, Members] | None = None  # for pairwise ratios
+    peptides: tuple[Abundances, Members] | None = None
+    isobaric: bool = False
+
+
+@dataclass(frozen=True)
+class Compared:
+    """Each table has a row of `COMPARISON_SCHEMA` for each contrast and row with a ratio in it."""
+
+    proteins: pl.DataFrame
+    peptides: pl.DataFrame
+    answers: list[Answer]
+    terms: dict[str, dict[str, str | float]]  # each sample's value of what was adjusted for
+
+
+def compare(
+    measured: Measured,
+    contrasts: Sequence[Contrast],
+    plans: Sequence[Plan],
+    settings: ComparisonSettings,
+) -> Compared:
+    parts = measured.ions if settings.ratios == "pairwise" else None
+    proteins = LevelComparer.of(measured.proteins, parts, measured.samples, settings, "protein")
+    peptides = measured.peptides and LevelComparer.of(
+        measured.peptides[0], None, measured.samples, settings, "peptide"
+    )
+    found: dict[str, tuple[pl.DataFrame, pl.DataFrame, Answer]] = {}
+    terms: dict[str, dict[str, str | float]] = {}
+    none = COMPARISON_SCHEMA.to_frame()
+    for plan in plans:
+        plan, weights = _refined(plan, proteins, measured.isobaric)
+        for name in term_columns(plan.samples):
+            values = plan.samples.select("sample", name).drop_nulls().rows()
+            terms.setdefault(term_name(name), {}).update(values)
+        of_proteins, of_peptides = proteins.moderated(plan), peptides and peptides.moderated(plan)
+        widen: list[Widening] = [lambda _, estimates: estimates] * 2
+        if plan.test == "full" and settings.peptide_variance and of_peptides and measured.peptides:
+            widen = _peptide_widenings(of_proteins, of_peptides, measured.peptides[1])
+        for contrast in plan.contrasts:
+            own, lower = proteins.table(of_proteins, contrast, widen[0]), none
+            if peptides and of_peptides:
+                lower = peptides.table(of_peptides, contrast, widen[1])
+            found[contrast.name] = own, lower, _answer(plan, contrast, weights, own, settings)
+    ordered = [found[contrast.name] for contrast in contrasts]
+    return Compared(
+        pl.concat([none, *(one[0] for one in ordered)]),
+        pl.concat([none, *(one[1] for one in ordered)]),
+        [one[2] for one in ordered],
+        terms,
+    )
+
+
+def _refined(plan: Plan, proteins: LevelComparer, isobaric: bool) -> tuple[Plan, dict[str, float]]:
+    """With what the proteins show of the samples; and the samples that count less for it."""
+    settings = proteins.settings
+    if plan.test not in MODERATED:
+        return plan, {}
+    logs = hidden_structure.telling_rows(proteins.logs, plan)
+    if len(logs) < hidden_structure.FEWEST_ROWS:
+        return plan, {}
+    if plan.test == "full" and settings.find_nuisances:
+        plan = hidden_structure.with_hidden_structure(plan, logs, labelled=not isobaric)
+    hidden_structure.point_out_unused_columns(plan, logs)
+    if plan.test != "full" or not settings.weights:
+        return plan, {}
+    model, own = weighted(plan.model, logs)
+    names = proteins.samples["sample"]
+    weights = {
+        name: round(float(weight), 3)
+        for columns, weight in zip(model.cells, own, strict=True)
+        for name in names[columns]
+        if weight < 1
+    }
+    if weights:
+        told = [
+            f"{name} ({weights[name]:.2g})" for name in sorted(weights, key=weights.__getitem__)
+        ]
+        journal.note(
+            "Noisier than their replicates, and weighted down in the tests: "
+            f"{listed(told, 10, quoted=False)}."
+        )
+    return replace(plan, model=model), weights
+
+
+def _peptide_widenings(
+    proteins: ModeratedFit, peptides: ModeratedFit, members: Members
+) -> list[Widening]:
+    def widened(is_protein: bool, at: int, found: Estimates) -> Estimates:
+        if is_protein:
+            return excess_variance.with_peptide_bias(
+                found, peptides.estimates[at], biases[at], peptides.intensity, members
+            )
+        return excess_variance.with_own_bias(found, biases[at])
+
+    biases = [
+        excess_variance.peptide_bias(own, peptides.intensity, members, whole.value)
+        for own, whole in zip(peptides.estimates, proteins.estimates, strict=True)
+    ]
+    return [partial(widened, True), partial(widened, False)]
+
+
+def _answer(
+    plan: Plan,
+    contrast: Contrast,
+    weights: dict[str, float],
+    table: pl.DataFrame,
+    settings: ComparisonSettings,
+) -> Answer:
+    advised = _advised_threshold(table) if contrast.kind in ("ratio", "interaction") else None
+    advised = advised if advised and advised > settings.min_fold_change else None
+    return Answer(
+        contrast.name,
+        contrast.kind,
+        contrast.direction,
+        plan.test,
+        plan.adjusted_for,
+        weights,
+        advised,
+    )
+
+
+def _advised_threshold(table: pl.DataFrame) -> float | None:
+    """Two standard deviations of what is unexplained in the bulk of the ratios, if that is much."""
+    rows = table.select("log2_ratio", "standard_error", "df").drop_nulls().to_numpy()
+    if len(rows) < 2 * excess_variance.FEWEST_ROWS:
+        return None
+    found = Estimates(rows[:, 0], rows[:, 1] ** 2, rows[:, 2])
+    excess = excess_variance.bulk_excess(found, np.ones(len(rows)))
+    if excess <= _WIDER_BULK * np.median(found.variance):
+        return None
+    return float(np.ceil(10 * np.exp2(2 * np.sqrt(excess))) / 10)

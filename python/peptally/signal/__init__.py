@@ -1,1 +1,0 @@
-"""Extraction and picking of chromatograms, for any kind of experiment."""

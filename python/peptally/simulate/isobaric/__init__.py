@@ -1,0 +1,1 @@
+"""Generated TMT and iTRAQ studies."""

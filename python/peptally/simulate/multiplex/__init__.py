@@ -1,0 +1,1 @@
+"""Generated SILAC, dimethyl and ICPL studies."""
