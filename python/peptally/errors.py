@@ -8,11 +8,25 @@ _PROBLEMS_SHOWN = 20
 
 
 class PeptallyError(Exception):
-    """A mistake in the input or the settings. The message says what to do about it."""
+    """A mistake in the input or the settings. The message says what to do about it.
+
+    The message is for people. Code goes by the type and the fields: `files` are the paths at fault,
+    where that is known, and `problems` what is wrong with them.
+    """
+
+    def __init__(
+        self, *message: object, files: Iterable[str] = (), problems: Iterable[str] = ()
+    ) -> None:
+        super().__init__(*message)
+        self.files, self.problems = tuple(files), tuple(problems)
 
 
 class InputError(PeptallyError):
     """A file cannot be read, or does not fit the other files."""
+
+
+class VendorFileError(InputError):
+    """A run is in a format of its instrument's maker, and must be converted."""
 
 
 class SettingsError(PeptallyError):
@@ -36,13 +50,16 @@ def is_core_fault(error: BaseException) -> bool:
     )
 
 
-def file_error(path: str | PathLike[str], problems: str | Sequence[str]) -> InputError:
+def file_error(
+    path: str | PathLike[str], problems: str | Sequence[str], kind: type[InputError] = InputError
+) -> InputError:
     """One error for everything that is wrong with a file."""
-    if isinstance(problems, str):
-        problems = [problems]
+    problems = [problems] if isinstance(problems, str) else problems
     if len(problems) == 1:
-        return InputError(f"{path}: {problems[0]}")
-    return InputError(problem_list(f"{path} has {len(problems)} problems:", problems))
+        message = f"{path}: {problems[0]}"
+    else:
+        message = problem_list(f"{path} has {len(problems)} problems:", problems)
+    return kind(message, files=[str(path)], problems=problems)
 
 
 def problem_list(title: str, problems: Sequence[str]) -> str:

@@ -1,7 +1,7 @@
 """What a job has to tell: findings, warnings, row counts, timings and progress.
 
-Any layer may write here. Findings and warnings go to the `peptally` logger; inside `recording()`
-they are also kept, for `run.json`.
+Any layer may write here. Notes and warnings go to the `peptally` logger; inside `recording()` they
+are also kept, for `run.json`. Their text is for people; what code asks about is a `Finding`.
 """
 
 import logging
@@ -10,10 +10,20 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
 
 logger = logging.getLogger("peptally")
 
 ProgressListener = Callable[[str, float], None]
+
+
+class Finding(StrEnum):
+    """The kinds of note that code asks about, with their fields. Folders store these values."""
+
+    FIXED_SCORE = "fixed_score"
+    COISOLATION_SUBTRACTED = "coisolation_subtracted"  # plex, strength
+    FAILED_CALIBRATION = "failed_calibration"  # counts: the precursors left after each step
 
 
 @dataclass
@@ -22,7 +32,12 @@ class Journal:
     warnings: list[str] = field(default_factory=list)
     counts: dict[str, int] = field(default_factory=dict)
     seconds: dict[str, float] = field(default_factory=dict)
+    findings: list[dict[str, Any]] = field(default_factory=list)  # the arguments of `note`
     is_silent: bool = False
+
+    def stored(self) -> dict[str, Any]:
+        """Plain values, from which `Journal(**stored)` is this one again, less its timings."""
+        return {name: getattr(self, name) for name in ("notes", "warnings", "counts", "findings")}
 
 
 _journal: ContextVar[Journal | None] = ContextVar("journal", default=None)
@@ -77,15 +92,23 @@ def repeat(said: Journal) -> None:
     """Say here what was said in another journal."""
     for message in said.notes:
         note(message)
+    for finding in said.findings:
+        note(**finding)
     for message in said.warnings:
         warn(message)
     for step, rows in said.counts.items():
         count(step, rows)
 
 
-def note(message: str) -> None:
-    """State something that was detected or decided."""
-    _say(logging.INFO, _current().notes, message)
+def note(message: str, kind: Finding | None = None, **fields: object) -> None:
+    """State something that was detected or decided. `fields` are plain values, for JSON."""
+    journal = _current()
+    _say(logging.INFO, journal.notes, message)
+    if (
+        kind
+        and (finding := {"kind": str(kind), "message": message, **fields}) not in journal.findings
+    ):
+        journal.findings.append(finding)
 
 
 def warn(message: str) -> None:

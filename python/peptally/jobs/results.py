@@ -107,9 +107,7 @@ def finish_job(
         "settings": settings.model_dump(mode="json"),
         "inputs": [],
         **outputs.findings,
-        "counts": said.counts,
-        "notes": said.notes,
-        "warnings": said.warnings,
+        **said.stored(),
         "timings": said.seconds,
     }
     tally = outputs.precursors.tally if outputs.precursors else None

@@ -1,6 +1,7 @@
 """Deciding on a run's kit, reporter MS level and tolerance, and checking that they fit."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -45,6 +46,24 @@ class Layout:
     offset: float
     tolerance: float
     empty_channels: tuple[str, ...]
+
+
+class Doubt(NamedTuple):
+    """What speaks against a layout."""
+
+    finding: str
+    remedy: str = ""  # in the options of `peptally isobaric`
+    better_kit: str | None = None
+
+    def __str__(self) -> str:
+        return f"{self.finding} {self.remedy}".rstrip()
+
+
+class ReporterError(InputError):
+    """The signal contradicts the kit."""
+
+    doubt: Doubt
+    channels: str  # a table of what was found at the kit's masses
 
 
 def tag_mass_of(peptides: pl.Series | None, design: Design | None) -> float | None:
@@ -98,11 +117,13 @@ def detect_layout(
     if problem and settings.check_reporters:
         index = run.scans.filter(pl.col("level") == level)["index"]
         summary = extract_reporters(run, index, kit, layout.tolerance, offset).summary()
-        raise InputError(
-            f"{name}: {problem}\nAt the masses of {kit.name}, in MS{level}:\n"
-            f"{describe_channels(summary)}\n"
+        channels = f"At the masses of {kit.name}, in MS{level}:\n{describe_channels(summary)}"
+        error = ReporterError(
+            f"{name}: {problem}\n{channels}\n"
             "To quantify all the same, add --set detection.check_reporters=false."
         )
+        error.doubt, error.channels = problem, channels
+        raise error
     if problem:
         journal.warn(f"{name}: {problem}")
     return layout
@@ -141,7 +162,7 @@ def _has_signal(survey: Survey) -> bool:
     return survey.scans_with_signal >= _LEAST_SCANS_WITH_SIGNAL
 
 
-def _choose_kit(name: str, survey: Survey, evidence: KitEvidence) -> tuple[Kit, str | None]:
+def _choose_kit(name: str, survey: Survey, evidence: KitEvidence) -> tuple[Kit, Doubt | None]:
     """The smallest kit that explains the signal and fits the evidence; else the conflict."""
 
     def has_tag(kit: Kit) -> bool:
@@ -158,7 +179,7 @@ def _choose_kit(name: str, survey: Survey, evidence: KitEvidence) -> tuple[Kit, 
     if has_tag(by_signal):
         return by_signal, None
     expected = ", ".join(kit.name for kit in KITS.values() if has_tag(kit)) or "no known kit"
-    return by_signal, (
+    return by_signal, Doubt(
         f"the reporter ions are those of {by_signal.name}, but the peptides are said to carry a "
         f"tag of {evidence.tag_mass:.3f} Da ({expected}). Check that the PSMs belong to this run "
         "and that the search used the right tag, or name the kit with --kit."
@@ -181,28 +202,31 @@ def _misfit(survey: Survey, kit: Kit) -> tuple[int, int]:
     return int((survey.used & ~survey.covered_by(kit)).sum()), len(kit.channels)
 
 
-def _describe_offset(offset: float) -> str:
-    return (
+def _describe_offset(offset: float) -> Doubt:
+    return Doubt(
         f"the peaks nearest to the reporter masses lie {offset:+.4f} Th away from them. Either "
         "these are no reporter ions (wrong kit, or no label), or the instrument's calibration was "
-        f"off. If you are sure of the latter, add --set detection.reporter_offset={offset:.4f}."
+        "off.",
+        f"If you are sure of the latter, add --set detection.reporter_offset={offset:.4f}.",
     )
 
 
-def _lack_of_signal(level: int, surveys: dict[int, Survey]) -> str | None:
+def _lack_of_signal(level: int, surveys: dict[int, Survey]) -> Doubt | None:
     if _has_signal(surveys[level]):
         return None
     found = f"only {surveys[level].scans_with_signal:.0%} of its MS{level} scans have reporter ions"
     if others := [other for other, survey in surveys.items() if _has_signal(survey)]:
-        return f"{found}, but MS{others[0]} has them. Set detection.ms_level to {others[0]}."
-    return (
+        return Doubt(
+            f"{found}, but MS{others[0]} has them.", f"Set detection.ms_level to {others[0]}."
+        )
+    return Doubt(
         f"{found}. Likely causes: the sample is not labelled, or with another kit; the scans start "
         "above the reporter masses; the resolution is too low; the calibration is off. SILAC runs "
         "go to `peptally multiplex`, and DIA runs to `peptally swath`."
     )
 
 
-def _lack_of_resolution(name: str, survey: Survey, kit: Kit) -> str | None:
+def _lack_of_resolution(name: str, survey: Survey, kit: Kit) -> Doubt | None:
     # The deuterated kits have a channel of their own between N and C.
     usual = 0.6 if kit.largest_tolerance < 0.002 else 0.3
     merged = kit.largest_tolerance < 0.005 and survey.between_channels > usual
@@ -214,7 +238,7 @@ def _lack_of_resolution(name: str, survey: Survey, kit: Kit) -> str | None:
                 "channel, which compresses ratios."
             )
         return None
-    return (
+    return Doubt(
         f"the channels of {kit.name} lie as little as {2 * kit.largest_tolerance:.4f} Th apart, "
         "and these spectra do not keep them apart: peaks scatter by "
         f"{survey.scatter:.4f} Th, and {survey.between_channels:.0%} of the signal falls between "
@@ -222,17 +246,17 @@ def _lack_of_resolution(name: str, survey: Survey, kit: Kit) -> str | None:
     )
 
 
-def _doubt_of_six_plex(survey: Survey, kit: Kit, evidence: KitEvidence) -> str | None:
+def _doubt_of_six_plex(survey: Survey, kit: Kit, evidence: KitEvidence) -> Doubt | None:
     if survey.is_coarse and kit.name.startswith("tmt6") and not (evidence.named or evidence.design):
-        return (
+        return Doubt(
             f"the reporter peaks scatter by {survey.scatter:.4f} Th, so a TMT 10-plex would look "
-            "like a 6-plex, each peak a mixture of two samples. If it is a 6-plex, say so with "
-            f"--kit {kit.name}."
+            "like a 6-plex, each peak a mixture of two samples.",
+            f"If it is a 6-plex, say so with --kit {kit.name}.",
         )
     return None
 
 
-def _doubt_of_parents(scans: pl.DataFrame, level: int) -> str | None:
+def _doubt_of_parents(scans: pl.DataFrame, level: int) -> Doubt | None:
     """Guessing gives some MS2 several MS3, and others none, if the instrument interleaved them.
 
     If each MS3 lags by one MS2, all guesses are wrong, but only the last of a cycle shows it.
@@ -245,23 +269,21 @@ def _doubt_of_parents(scans: pl.DataFrame, level: int) -> str | None:
     childless = scans.filter(level=2).height - ms3["parent"].n_unique()
     if min(surplus, childless) <= 0.01 * ms3.height:
         return None
-    return (
+    return Doubt(
         f"{len(guessed):,} MS3 scans do not say which MS2 they come from, and {surplus:,} of them "
         "follow an MS2 that has one already. So the scans are interleaved, and reporters would go "
         "to the wrong peptides. Convert the raw file again with a current converter."
     )
 
 
-def _signal_elsewhere(name: str, survey: Survey, kit: Kit) -> str | None:
+def _signal_elsewhere(name: str, survey: Survey, kit: Kit) -> Doubt | None:
     """Signal outside the kit is a warning, and a problem if it seems to be an empty channel's."""
     outside = survey.used & ~survey.covered_by(kit)
     if not outside.any():
         return None
     better = min(survey.kits, key=lambda other: _misfit(survey, other))
     masses = ", ".join(f"{mz:.4f}" for mz in survey.mz[outside])
-    advice = f"That fits {better.name}: leave out --kit, or give --kit {better.name}."
-    if _misfit(survey, better)[0]:
-        advice = "No known kit has all those channels."
+    fitting = None if _misfit(survey, better)[0] else better.name
     empty = survey.empty_channels(kit)
     empty_mz = np.array([kit.mz[kit.channels.index(channel)] for channel in empty])
     displaced = np.isin(np.round(empty_mz), np.round(survey.mz[outside])).any()
@@ -273,7 +295,12 @@ def _signal_elsewhere(name: str, survey: Survey, kit: Kit) -> str | None:
         or survey.strength[outside].sum() > survey.strength[survey.used & ~outside].sum()
     ):
         lacking = f"the channels {', '.join(empty)} of {kit.name} are empty, while " * bool(empty)
-        return f"{lacking}there is reporter signal at m/z {masses}. {advice}"
-    hint = "" if _misfit(survey, better)[0] else f" It fits {better.name}."
+        found = f"{lacking}there is reporter signal at m/z {masses}."
+        if not fitting:
+            return Doubt(f"{found} No known kit has all those channels.")
+        return Doubt(
+            found, f"That fits {fitting}: leave out --kit, or give --kit {fitting}.", fitting
+        )
+    hint = f" It fits {fitting}." if fitting else ""
     journal.warn(f"{name}: signal at m/z {masses} is outside {kit.name}, and is not used.{hint}")
     return None
