@@ -7,7 +7,7 @@ from pyteomics import mass
 from peptally.chem.masses import RESIDUE_MASSES
 from peptally.chem.notation import to_proforma
 from peptally.chem.peptidoform import Peptidoform, isobaric_tag_mass
-from peptally.chem.unimod import MODIFICATIONS
+from peptally.chem.unimod import COMMON
 from single_peptides import from_positions, mass_of, parsed, proforma_of
 
 DIALECTS = {
@@ -75,14 +75,6 @@ def test_a_format_can_say_what_unsigned_masses_are():
     assert proforma_of(parsed("n[43]AK", "shift")) == "[Carbamyl]-AK"
 
 
-def test_table_equals_unimod(oms):
-    database = oms.ModificationsDB()
-    for known in MODIFICATIONS:
-        theirs = database.getModification(f"UniMod:{known.accession}")
-        assert theirs.getId() == known.name
-        assert theirs.getDiffMonoMass() == pytest.approx(known.mass, abs=1e-6)
-
-
 def test_residue_masses_equal_pyteomics():
     assert pytest.approx(mass.std_aa_mass, abs=1e-6) == RESIDUE_MASSES
 
@@ -107,7 +99,7 @@ def peptidoforms(draw):
     sequence = draw(st.text("ACDEKMNQRSTY", min_size=1, max_size=8))
     modifications = []
     for position, site in enumerate(f"n{sequence}c"):
-        known = draw(st.none() | st.sampled_from([m for m in MODIFICATIONS if m.usual_at(site)]))
+        known = draw(st.none() | st.sampled_from([m for m in COMMON if m.usual_at(site)]))
         if known:
             modifications.append((position, known))
     return sequence, modifications

@@ -14,7 +14,7 @@ from peptally.chem.masses import PROTON
 from peptally.chem.modifications import label_mass, mass_label
 from peptally.chem.notation import insert_modifications, to_proforma
 from peptally.chem.sites import modification_sites, neutral_masses
-from peptally.chem.unimod import MODIFICATIONS
+from peptally.chem.unimod import COMMON
 
 _N_TERMINUS = "N-term"
 _ISOTOPE_STEP, _ISOTOPE_SLIPS = 1.00335, (-2, 3)
@@ -36,12 +36,6 @@ _ON_AMINES = [
     _Fixed(name, sites, stacks)
     for name in (*_TAGS, "Dimethyl", "ICPL")
     for sites in (_AMINES, ("K",), (_N_TERMINUS,))
-    for stacks in (False, True)
-]
-_ON_CYSTEINE = [
-    _Fixed(known.name, ("C",), stacks)
-    for known in MODIFICATIONS
-    if known.usual_at("C") and known.mass > 0
     for stacks in (False, True)
 ]
 
@@ -163,7 +157,9 @@ def _on_amines(witnesses: _Witnesses) -> _Fixed | None:
 def _on_cysteine(witnesses: _Witnesses, others: _Witnesses) -> _Fixed | None:
     """A known reagent; failing that, if the other peptides are in order, any one mass."""
     shifts = witnesses.label_shifts()
-    if known := _best(witnesses, _ON_CYSTEINE, shifts):
+    reagents = [one.name for one in COMMON if one.usual_at("C") and one.mass > 0]
+    candidates = [_Fixed(name, ("C",), stacks) for name in reagents for stacks in (False, True)]
+    if known := _best(witnesses, candidates, shifts):
         return known
     free = witnesses.sites["C", False]
     in_order = _fit(others.excess[:, None] - others.label_shifts()).any(axis=1)

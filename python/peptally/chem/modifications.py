@@ -6,11 +6,11 @@ A label is a Unimod name, a signed mass with four decimals, or an unknown name a
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Literal, NamedTuple
 
 from peptally.chem.masses import unmodified_mass
-from peptally.chem.unimod import BY_NAME, ISOBARIC_TAGS, MODIFICATIONS, Modification
+from peptally.chem.unimod import BY_NAME, COMMON, ISOBARIC_TAGS, Common, Modification
 
 UnsignedMass = Literal["shift", "total"]
 """What a mass without a sign is: the modification alone, or with its residue or terminus."""
@@ -45,20 +45,12 @@ _OTHER_NAMES = {
     "TMTpro": "tmt16plex tmt18plex tmtpro16plex tmtpro18plex",
     "Trimethyl": "3me",
 }
-_BY_SPELLING = {
-    spelling.casefold(): known
-    for known in MODIFICATIONS
-    for spelling in (
-        known.name,
-        f"UniMod:{known.accession}",
-        *_OTHER_NAMES.get(known.name, "").split(),
-    )
-}
+_COMMON = {known.name: known for known in COMMON}
 # MaxQuant cut names to two letters, so that only the residue tells these apart.
 _MAXQUANT_GL = {"K": "GG", "Q": "Gln->pyro-Glu", "E": "Glu->pyro-Glu"}
 _N_TERMINAL_LABELS = (
     *(tag for tag in ISOBARIC_TAGS if tag.usual_at("n")),
-    *(known for known in MODIFICATIONS if known.name.startswith(("Acetyl", "Dimethyl"))),
+    *(known for known in COMMON if known.name.startswith(("Acetyl", "Dimethyl"))),
 )
 
 
@@ -126,15 +118,18 @@ def _shifts(mass: float, decimals: int, place: Place, unsigned: UnsignedMass | N
 
 
 def resolve_mass(shift: float, decimals: int, place: Place) -> tuple[Placed, ...] | None:
-    """The known modifications with this mass at this place: none for a zero, None if unknown."""
+    """The common modifications with this mass at this place: none for a zero, None if unknown.
+
+    The rest of Unimod is not asked, as some entry of it lies near almost any mass.
+    """
     rounding = 0.5 * 10.0**-decimals
     if abs(shift) <= max(rounding, _MASS_SLACK):
         return ()
     slack = max(2 * rounding, _MASS_SLACK) if decimals else rounding
-    near = [known for known in MODIFICATIONS if abs(known.mass - shift) <= slack]
+    near = [known for known in COMMON if abs(known.mass - shift) <= slack]
     fitting = [
         (known, site)
-        for fits in (Modification.usual_at, Modification.occurs_at)
+        for fits in (Common.usual_at, Common.occurs_at)
         for table_site, site in place.readings()
         for known in near
         if fits(known, table_site)
@@ -152,7 +147,7 @@ def _split_off_terminal_label(
     shift: float, slack: float, residue: str
 ) -> tuple[Placed, ...] | None:
     """Read one mass on the first residue as an N-terminal label plus that residue's own."""
-    own = [known for known in MODIFICATIONS if known.usual_at(residue)]
+    own = [known for known in COMMON if known.usual_at(residue)]
     errors = {
         (terminal.name, known.name): abs(terminal.mass + known.mass - shift)
         for terminal in _N_TERMINAL_LABELS
@@ -168,13 +163,37 @@ def _split_off_terminal_label(
 def _resolve_name(name: str, place: Place) -> Placed:
     if name == "gl":
         name = _MAXQUANT_GL.get(place.residue, name)
-    known = _BY_SPELLING.get(_SITE_SUFFIX.sub("", name).casefold())
+    known = find_modification(_SITE_SUFFIX.sub("", name))
     label = known.name if known else re.sub(r"(?i)^unimod:", "UNIMOD:", name)
     terminus = _NAMED_TERMINUS.search(name)
     if terminus and terminus[1].lower() in place.open_termini:
         return Placed(terminus[1].lower(), label)
-    sites = (site for table_site, site in place.readings() if known and known.occurs_at(table_site))
+    sites = (site for table_site, site in place.readings() if known and _occurs(known, table_site))
     return Placed(next(sites, place.site), label)
+
+
+def _occurs(known: Modification, site: str) -> bool:
+    if known.name in _COMMON:
+        return _COMMON[known.name].occurs_at(site)
+    return any(one.terminus + one.residue == site for one in known.sites)
+
+
+@cache
+def _spellings() -> dict[str, Modification]:
+    names = {
+        name: known
+        for known in BY_NAME.values()
+        for name in (known.name, f"UniMod:{known.accession}")
+    }
+    names |= {
+        other: BY_NAME[name] for name, others in _OTHER_NAMES.items() for other in others.split()
+    }
+    return {name.casefold(): known for name, known in names.items()}
+
+
+def find_modification(name: str) -> Modification | None:
+    """By Unimod's name or accession, or by what search engines call it, in any letter case."""
+    return _spellings().get(name.casefold())
 
 
 def merge_cyclised_cysteine(placed: Sequence[Placed]) -> list[Placed]:

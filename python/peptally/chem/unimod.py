@@ -1,19 +1,101 @@
-"""The modifications that proteomics commonly uses, with Unimod's names, accessions and masses.
+"""Unimod's modifications, and the common ones among them that a bare mass may stand for."""
 
-Order matters: where a mass is written too coarsely to tell two entries apart, the earlier wins.
-"""
+import re
+from collections import UserDict
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple, Self
 
-from typing import NamedTuple
+_SITE = re.compile(
+    r"(?:(?:(protein)|any|peptide)?[ _-]*([NC])[ _-]?term(?:inus|inal)?)?[ _-]*([A-Z]*)", re.I
+)
+
+
+class Site(NamedTuple):
+    residue: str  # empty for any
+    terminus: str = ""  # `n` or `c`; empty for anywhere
+    protein: bool = False  # whether the terminus must be the protein's
+
+    @classmethod
+    def parse(cls, text: str) -> list[Self]:
+        """From `STY`, `K, N-term`, `N-term Q` or `Protein N-term`; else a `ValueError`."""
+        sites = []
+        for part in filter(None, map(str.strip, re.split("[,;]", text))):
+            if not (found := _SITE.fullmatch(part)) or not (found[2] or found[3]):
+                raise ValueError(part)
+            terminus = (found[2] or "").lower()
+            sites += [cls(one, terminus, bool(found[1])) for one in found[3].upper() or [""]]
+        return sites
+
+    def __str__(self) -> str:
+        terminus = self.terminus and f"{self.terminus.upper()}-term"
+        return f"{'Protein' * self.protein} {terminus} {self.residue}".strip()
 
 
 class Modification(NamedTuple):
-    """A site is a residue, a terminus (`n`, `c`), or `nQ` for an N-terminus that must be Q."""
+    """An entry of Unimod. The fields that few need stay text until they are asked for."""
 
     name: str
     accession: int
     mass: float  # monoisotopic shift
+    written_composition: str
+    written_sites: str
+    written_losses: str
+
+    @property
+    def composition(self) -> dict[str, int]:
+        """Atoms by element or isotope, as in `{"C": -6, "13C": 6}`."""
+        atoms = re.findall(r"(\w+)\((-?\d+)\)", self.written_composition)
+        return {symbol: int(count) for symbol, count in atoms}
+
+    @property
+    def sites(self) -> list[Site]:
+        return Site.parse(self.written_sites)
+
+    def neutral_losses(self, site: Site) -> list[float]:
+        """The masses that fragments may lose when it sits there."""
+        losses = (loss.partition("=") for loss in self.written_losses.split(","))
+        return [float(mass) for where, _, mass in losses if where == str(site)]
+
+
+class _Unimod(UserDict[str, Modification]):
+    """Read when first used."""
+
+    def __init__(self) -> None:
+        pass
+
+    @cached_property
+    def data(self) -> dict[str, Modification]:  # type: ignore[override]
+        lines = (Path(__file__).parent / "data" / "unimod.tsv").read_text("utf-8").splitlines()
+        rows = (line.split("\t") for line in lines if line[0] != "#")
+        return {
+            name: Modification(name, int(accession), float(mass), *rest)
+            for name, accession, mass, *rest in rows
+        }
+
+
+BY_NAME = _Unimod()
+
+
+def accessions() -> list[str]:
+    """All, written as `UNIMOD:35`."""
+    return [f"UNIMOD:{known.accession}" for known in BY_NAME.values()]
+
+
+class Common(NamedTuple):
+    """A site is a residue, a terminus (`n`, `c`), or `nQ` for an N-terminus that must be Q."""
+
+    name: str
     usual_sites: str
     rare_sites: str = ""
+
+    @property
+    def mass(self) -> float:
+        return BY_NAME[self.name].mass
+
+    @property
+    def accession(self) -> int:
+        return BY_NAME[self.name].accession
 
     def usual_at(self, site: str) -> bool:
         return site in self.usual_sites.split()
@@ -22,127 +104,126 @@ class Modification(NamedTuple):
         return self.usual_at(site) or site in self.rare_sites.split()
 
 
+# Order matters: where a mass is written too coarsely to tell two entries apart, the earlier wins.
 ISOBARIC_TAGS = (
-    Modification("TMT6plex", 737, 229.162932, "K n", "H S T"),
-    Modification("TMTpro", 2016, 304.207146, "K n", "H S T"),
-    Modification("iTRAQ4plex", 214, 144.102063, "K n", "C H S T Y"),
-    Modification("iTRAQ8plex", 730, 304.20536, "K n", "C H S T Y"),
-    Modification("TMT2plex", 738, 225.155833, "K n", "H S T"),
-    Modification("TMT", 739, 224.152478, "K n", "H S T"),
-    Modification("TMTpro_zero", 2017, 295.189592, "K n", "H S T"),
-    Modification("shTMT", 2015, 235.176741, "K n"),
-    Modification("shTMTpro", 2050, 313.231019, "K n"),
-    Modification("iTRAQ4plex114", 532, 144.105918, "K n", "C Y"),
-    Modification("iTRAQ4plex115", 533, 144.099599, "K n", "C Y"),
-    Modification("iTRAQ8plex:13C(6)15N(2)", 731, 304.19904, "K n", "C Y"),
-    Modification("iodoTMT6plex", 1342, 329.226595, "C", "D E H K"),
-    Modification("iodoTMT", 1341, 324.216141, "C", "D E H K"),
-    Modification("cysTMT6plex", 985, 304.177202, "C"),
-    Modification("cysTMT", 984, 299.166748, "C"),
-    Modification("DiLeu4plex", 1322, 145.132163, "K n", "Y"),
-    Modification("DiART6plex", 1392, 217.162932, "K n", "Y"),
+    Common("TMT6plex", "K n", "H S T"),
+    Common("TMTpro", "K n", "H S T"),
+    Common("iTRAQ4plex", "K n", "C H S T Y"),
+    Common("iTRAQ8plex", "K n", "C H S T Y"),
+    Common("TMT2plex", "K n", "H S T"),
+    Common("TMT", "K n", "H S T"),
+    Common("TMTpro_zero", "K n", "H S T"),
+    Common("shTMT", "K n"),
+    Common("shTMTpro", "K n"),
+    Common("iTRAQ4plex114", "K n", "C Y"),
+    Common("iTRAQ4plex115", "K n", "C Y"),
+    Common("iTRAQ8plex:13C(6)15N(2)", "K n", "C Y"),
+    Common("iodoTMT6plex", "C", "D E H K"),
+    Common("iodoTMT", "C", "D E H K"),
+    Common("cysTMT6plex", "C"),
+    Common("cysTMT", "C"),
+    Common("DiLeu4plex", "K n", "Y"),
+    Common("DiART6plex", "K n", "Y"),
 )
 
-MODIFICATIONS = (
+COMMON = (
     *ISOBARIC_TAGS,
-    Modification("Carbamidomethyl", 4, 57.021464, "C", "D E H K M S T U Y n"),
-    Modification("Oxidation", 35, 15.994915, "M P W", "C D E F H I K L N Q R S T U V Y"),
-    Modification("Acetyl", 1, 42.010565, "K n", "C H R S T Y"),
-    Modification("Phospho", 21, 79.966331, "S T Y", "C D E H K R"),
-    Modification("Deamidated", 7, 0.984016, "N Q R"),
-    Modification("Gln->pyro-Glu", 28, -17.026549, "nQ"),
-    Modification("Glu->pyro-Glu", 27, -18.010565, "nE"),
-    Modification("Pyro-carbamidomethyl", 26, 39.994915, "nC"),
-    Modification("Ammonia-loss", 385, -17.026549, "N nC"),
-    Modification("Amidated", 2, -0.984016, "c"),
-    Modification("Methylthio", 39, 45.987721, "C", "D K N n"),
-    Modification("GG", 121, 114.042927, "K", "C S T n"),
-    Modification("Carbamyl", 5, 43.005814, "K n", "C M R S T Y"),
-    Modification("Label:13C(6)15N(2)", 259, 8.014199, "K"),
-    Modification("Label:13C(6)15N(4)", 267, 10.008269, "R"),
-    Modification("Label:13C(6)", 188, 6.020129, "K R L", "I"),
-    Modification("Label:2H(4)", 481, 4.025107, "K", "A F U Y"),
-    Modification("Label:2H(3)", 262, 3.01883, "L", "M"),
-    Modification("Dimethyl", 36, 28.0313, "K R n", "N"),
-    Modification("Dimethyl:2H(4)", 199, 32.056407, "K n", "R"),
-    Modification("Dimethyl:2H(6)13C(2)", 330, 36.07567, "K n", "R"),
-    Modification("Dimethyl:2H(4)13C(2)", 510, 34.063117, "K n", "R"),
-    Modification("Dimethyl:2H(6)", 1291, 34.068961, "K n", "R"),
-    Modification("Methyl", 34, 14.01565, "K R D E", "C H I L N Q S T c n"),
-    Modification("Trimethyl", 37, 42.04695, "K", "R"),
-    Modification("ICPL", 365, 105.021464, "K n"),
-    Modification("ICPL:2H(4)", 687, 109.046571, "K n"),
-    Modification("ICPL:13C(6)", 364, 111.041593, "K n"),
-    Modification("ICPL:13C(6)2H(4)", 866, 115.0667, "K n"),
-    Modification("Label:13C(9)", 184, 9.030193, "F Y"),
-    Modification("Label:13C(5)15N(1)", 268, 6.013809, "P V M", "E"),
-    Modification("Label:13C(6)15N(1)", 695, 7.017164, "L I"),
-    Modification("Label:15N(4)", 897, 3.98814, "R"),
-    Modification("Label:15N(1)", 994, 0.997035, "A C D E F G I L M P S T V Y"),
-    Modification("Label:15N(2)", 995, 1.99407, "K N Q W"),
-    Modification("Label:15N(3)", 996, 2.991105, "H"),
-    Modification("Label:18O(1)", 258, 2.004246, "c", "S T Y"),
-    Modification("Label:18O(2)", 193, 4.008491, "c"),
-    Modification("Methyl:2H(3)13C(1)", 329, 18.037835, "K R", "n"),
-    Modification("Label:13C(6)+Dimethyl", 986, 34.051429, "K"),
-    Modification("Label:13C(1)2H(3)+Oxidation", 885, 20.0171, "M"),
-    Modification("Label:13C(4)15N(2)+GG", 923, 120.050417, "K"),
-    Modification("Acetyl:2H(3)", 56, 45.029395, "K n", "H S T Y"),
-    Modification("ICAT-C", 105, 227.126991, "C"),
-    Modification("ICAT-C:13C(9)", 106, 236.157185, "C"),
-    Modification("Carboxymethyl", 6, 58.005479, "C", "K U W n"),
-    Modification("Propionamide", 24, 71.037114, "C", "K n"),
-    Modification("Nethylmaleimide", 108, 125.047679, "C"),
-    Modification("NIPCAM", 17, 99.068414, "C"),
-    Modification("Pyridylethyl", 31, 105.057849, "C"),
-    Modification("6C-CysPAT", 2057, 221.081695, "C", "D E H K S T Y n"),
-    Modification("Dicarbamidomethyl", 1290, 114.042927, "C", "H K R n"),
-    Modification("Dehydrated", 23, -18.010565, "S T D", "Y"),
-    Modification("Formyl", 122, 27.994915, "K n", "S T"),
-    Modification("Dioxidation", 425, 31.989829, "M W C", "E F I K L P R U V Y"),
-    Modification("Trioxidation", 345, 47.984744, "C", "F W Y"),
-    Modification("Trp->Kynurenin", 351, 3.994915, "W"),
-    Modification("Nitro", 354, 44.985078, "Y", "F W"),
-    Modification("Sulfo", 40, 79.956815, "Y", "C S T"),
-    Modification("Carboxy", 299, 43.989829, "E", "D K W"),
-    Modification("HexNAc", 43, 203.079373, "N S T", "C"),
-    Modification("Hex", 41, 162.052824, "K N", "C R S T W Y n"),
-    Modification("Hex(5)HexNAc(2)", 137, 1216.422863, "N"),
-    Modification("Biotin", 3, 226.077598, "K n"),
-    Modification("NHS-LC-Biotin", 92, 339.161662, "K n"),
-    Modification("Propionyl", 58, 56.026215, "K n", "S T"),
-    Modification("Propionyl:13C(3)", 59, 59.036279, "K n"),
-    Modification("Succinyl", 64, 100.016044, "K", "n"),
-    Modification("Malonyl", 747, 86.000394, "K", "C S"),
-    Modification("Butyryl", 1289, 70.041865, "K"),
-    Modification("Crotonyl", 1363, 68.026215, "K"),
-    Modification("Gluratylation", 1848, 114.031694, "K"),
-    Modification("hydroxyisobutyryl", 1849, 86.036779, "K"),
-    Modification("Lactylation", 2114, 72.021129, "K"),
-    Modification("Benzoyl", 136, 104.026215, "K", "n"),
-    Modification("Farnesyl", 44, 204.187801, "C"),
-    Modification("Myristoyl", 45, 210.198366, "nG"),
-    Modification("Palmitoyl", 47, 238.229666, "C", "K S T n"),
-    Modification("HNE", 53, 156.11503, "C H K", "A L R"),
-    Modification("Glutathione", 55, 305.068156, "C"),
-    Modification("Cysteinyl", 312, 119.004099, "C"),
-    Modification("Nitrosyl", 275, 28.990164, "C", "Y"),
-    Modification("Dehydro", 374, -1.007825, "C"),
-    Modification("Cys->Dha", 368, -33.987721, "C"),
-    Modification("ADP-Ribosyl", 213, 541.06111, "E R S", "C D K N T"),
-    Modification("LRGG", 535, 383.228103, "K"),
-    Modification("Dethiomethyl", 526, -48.003371, "M"),
-    Modification("Met-loss", 765, -131.040485, "nM"),
-    Modification("Met-loss+Acetyl", 766, -89.02992, "nM"),
-    Modification("Cation:Na", 30, 21.981943, "D E c"),
-    Modification("Cation:K", 530, 37.955882, "D E c"),
-    Modification("Iodo", 129, 125.896648, "Y", "H"),
-    Modification("Delta:H(2)C(2)", 254, 26.01565, "n", "H K"),
-    Modification("Pro->pyro-Glu", 359, 13.979265, "P"),
-    Modification("PyridoxalPhosphate", 46, 229.014009, "K"),
-    Modification("Xlink:DSS[156]", 1020, 156.078644, "K", "n"),
-    Modification("Label:13C(6)15N(2)+TMT6plex", 2122, 237.177131, "K"),
-    Modification("Label:13C(6)15N(2)+TMTpro", 2123, 312.221344, "K"),
+    Common("Carbamidomethyl", "C", "D E H K M S T U Y n"),
+    Common("Oxidation", "M P W", "C D E F H I K L N Q R S T U V Y"),
+    Common("Acetyl", "K n", "C H R S T Y"),
+    Common("Phospho", "S T Y", "C D E H K R"),
+    Common("Deamidated", "N Q R"),
+    Common("Gln->pyro-Glu", "nQ"),
+    Common("Glu->pyro-Glu", "nE"),
+    Common("Pyro-carbamidomethyl", "nC"),
+    Common("Ammonia-loss", "N nC"),
+    Common("Amidated", "c"),
+    Common("Methylthio", "C", "D K N n"),
+    Common("GG", "K", "C S T n"),
+    Common("Carbamyl", "K n", "C M R S T Y"),
+    Common("Label:13C(6)15N(2)", "K"),
+    Common("Label:13C(6)15N(4)", "R"),
+    Common("Label:13C(6)", "K R L", "I"),
+    Common("Label:2H(4)", "K", "A F U Y"),
+    Common("Label:2H(3)", "L", "M"),
+    Common("Dimethyl", "K R n", "N"),
+    Common("Dimethyl:2H(4)", "K n", "R"),
+    Common("Dimethyl:2H(6)13C(2)", "K n", "R"),
+    Common("Dimethyl:2H(4)13C(2)", "K n", "R"),
+    Common("Dimethyl:2H(6)", "K n", "R"),
+    Common("Methyl", "K R D E", "C H I L N Q S T c n"),
+    Common("Trimethyl", "K", "R"),
+    Common("ICPL", "K n"),
+    Common("ICPL:2H(4)", "K n"),
+    Common("ICPL:13C(6)", "K n"),
+    Common("ICPL:13C(6)2H(4)", "K n"),
+    Common("Label:13C(9)", "F Y"),
+    Common("Label:13C(5)15N(1)", "P V M", "E"),
+    Common("Label:13C(6)15N(1)", "L I"),
+    Common("Label:15N(4)", "R"),
+    Common("Label:15N(1)", "A C D E F G I L M P S T V Y"),
+    Common("Label:15N(2)", "K N Q W"),
+    Common("Label:15N(3)", "H"),
+    Common("Label:18O(1)", "c", "S T Y"),
+    Common("Label:18O(2)", "c"),
+    Common("Methyl:2H(3)13C(1)", "K R", "n"),
+    Common("Label:13C(6)+Dimethyl", "K"),
+    Common("Label:13C(1)2H(3)+Oxidation", "M"),
+    Common("Label:13C(4)15N(2)+GG", "K"),
+    Common("Acetyl:2H(3)", "K n", "H S T Y"),
+    Common("ICAT-C", "C"),
+    Common("ICAT-C:13C(9)", "C"),
+    Common("Carboxymethyl", "C", "K U W n"),
+    Common("Propionamide", "C", "K n"),
+    Common("Nethylmaleimide", "C"),
+    Common("NIPCAM", "C"),
+    Common("Pyridylethyl", "C"),
+    Common("6C-CysPAT", "C", "D E H K S T Y n"),
+    Common("Dicarbamidomethyl", "C", "H K R n"),
+    Common("Dehydrated", "S T D", "Y"),
+    Common("Formyl", "K n", "S T"),
+    Common("Dioxidation", "M W C", "E F I K L P R U V Y"),
+    Common("Trioxidation", "C", "F W Y"),
+    Common("Trp->Kynurenin", "W"),
+    Common("Nitro", "Y", "F W"),
+    Common("Sulfo", "Y", "C S T"),
+    Common("Carboxy", "E", "D K W"),
+    Common("HexNAc", "N S T", "C"),
+    Common("Hex", "K N", "C R S T W Y n"),
+    Common("Hex(5)HexNAc(2)", "N"),
+    Common("Biotin", "K n"),
+    Common("NHS-LC-Biotin", "K n"),
+    Common("Propionyl", "K n", "S T"),
+    Common("Propionyl:13C(3)", "K n"),
+    Common("Succinyl", "K", "n"),
+    Common("Malonyl", "K", "C S"),
+    Common("Butyryl", "K"),
+    Common("Crotonyl", "K"),
+    Common("Gluratylation", "K"),
+    Common("hydroxyisobutyryl", "K"),
+    Common("Lactylation", "K"),
+    Common("Benzoyl", "K", "n"),
+    Common("Farnesyl", "C"),
+    Common("Myristoyl", "nG"),
+    Common("Palmitoyl", "C", "K S T n"),
+    Common("HNE", "C H K", "A L R"),
+    Common("Glutathione", "C"),
+    Common("Cysteinyl", "C"),
+    Common("Nitrosyl", "C", "Y"),
+    Common("Dehydro", "C"),
+    Common("Cys->Dha", "C"),
+    Common("ADP-Ribosyl", "E R S", "C D K N T"),
+    Common("LRGG", "K"),
+    Common("Dethiomethyl", "M"),
+    Common("Met-loss", "nM"),
+    Common("Met-loss+Acetyl", "nM"),
+    Common("Cation:Na", "D E c"),
+    Common("Cation:K", "D E c"),
+    Common("Iodo", "Y", "H"),
+    Common("Delta:H(2)C(2)", "n", "H K"),
+    Common("Pro->pyro-Glu", "P"),
+    Common("PyridoxalPhosphate", "K"),
+    Common("Xlink:DSS[156]", "K", "n"),
+    Common("Label:13C(6)15N(2)+TMT6plex", "K"),
+    Common("Label:13C(6)15N(2)+TMTpro", "K"),
 )
-
-BY_NAME = {modification.name: modification for modification in MODIFICATIONS}

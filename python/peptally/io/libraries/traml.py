@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from peptally.chem.notation import insert_modifications
-from peptally.chem.unimod import MODIFICATIONS
+from peptally.chem.unimod import accessions
 from peptally.io.libraries.rows import (
     FRAGMENT_ROWS,
     PRECURSOR_ROWS,
@@ -55,7 +55,6 @@ _USER_PARAMS = {
 _KINDS = {**PRECURSOR_ROWS, **FRAGMENT_ROWS}
 _FLAGS = {"true": True, "1": True, "false": False, "0": False}
 _MINUTE = "UO:0000031"
-_KNOWN_UNIMOD = [f"UNIMOD:{known.accession}" for known in MODIFICATIONS]
 
 
 class _Params:
@@ -213,7 +212,7 @@ def _sites(modifications: pl.DataFrame, peptides: pl.DataFrame, problems: Proble
     owners = peptides.select(parent="node", sequence="sequence").with_row_index("row")
     delta = pl.col("monoisotopicMassDelta").str.strip_chars().cast(pl.Float64, strict=False)
     signed = pl.when(delta >= 0).then(pl.lit("+")).otherwise(pl.lit("")) + delta.cast(pl.String)
-    known = pl.when(pl.col("unimod").is_in(_KNOWN_UNIMOD)).then("unimod")
+    known = pl.when(pl.col("unimod").is_in(accessions())).then("unimod")
     sites = modifications.join(owners, on="parent", maintain_order="left").with_columns(
         position=pl.col("location").str.strip_chars().cast(pl.Int32, strict=False),
         label=pl.coalesce(known, signed, "unimod", pl.lit("unknown")),

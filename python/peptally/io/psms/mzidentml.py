@@ -5,7 +5,7 @@ from pathlib import Path
 import polars as pl
 
 from peptally import journal
-from peptally.chem.unimod import MODIFICATIONS
+from peptally.chem.unimod import accessions
 from peptally.io.psms.rows import assemble, is_true, modified, signed, title_parts, with_numbers
 from peptally.io.psms.scores import known_score, with_scores
 from peptally.io.psms.table import Problems, attach, blank_to_null
@@ -15,7 +15,6 @@ from peptally.model.identifications import Identifications
 _TITLE, _SCAN, _DESCRIPTION = "MS:1000796", "MS:1001115", "MS:1001088"
 _TIMES = ("MS:1000016", "MS:1000894", "MS:1001114")
 _MINUTE = "UO:0000031"
-_KNOWN_MODIFICATIONS = [f"UNIMOD:{known.accession}" for known in MODIFICATIONS]
 
 
 def _used_params(params: pl.DataFrame) -> pl.DataFrame:
@@ -111,7 +110,7 @@ def _peptides(
         peptides.select(parent="node").with_row_index("row"), on="parent", maintain_order="left"
     )
     accession, mass = pl.col("accession"), signed(blank_to_null("monoisotopicMassDelta"))
-    known = pl.when(accession.is_in(_KNOWN_MODIFICATIONS)).then(accession)
+    known = pl.when(accession.is_in(accessions())).then(accession)
     label = pl.coalesce(known, mass, "name", accession)
     sites = sites.select(
         "row",
