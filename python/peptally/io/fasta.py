@@ -7,10 +7,9 @@ import polars as pl
 
 from peptally import journal
 from peptally.errors import InputError, file_error
-from peptally.io.files import read_head
 from peptally.io.psms.table import Problems
-from peptally.io.text.cells import warn_of_open_ending
-from peptally.io.text.decoding import can_be_cut, read_text, text_pieces
+from peptally.io.text.cells import PADDING, warn_of_open_ending
+from peptally.io.text.decoding import text_pieces
 from peptally.model.identifications import PROTEIN_SCHEMA
 
 _PIECE_BYTES = 1 << 20
@@ -41,8 +40,7 @@ def read_fasta(path: Path) -> pl.DataFrame:
 
 def _pieces(path: Path) -> Iterator[bytes]:
     piece = before = b""
-    cut = can_be_cut(read_head(path))
-    for following in text_pieces(path, _PIECE_BYTES) if cut else [read_text(path)]:
+    for following in text_pieces(path, _PIECE_BYTES):
         before, piece = piece, following
         yield piece
     warn_of_open_ending(path, before + piece)
@@ -56,7 +54,7 @@ def _whole_entries(path: Path) -> Iterator[pl.DataFrame]:
         read = pl.DataFrame({"text": piece.decode().removesuffix("\n").split("\n")})
         lines = (
             read.with_row_index("line", offset=passed + 1)
-            .with_columns(_TEXT.str.strip_chars().str.strip_chars_start("\ufeff"))
+            .with_columns(_TEXT.str.strip_chars().str.strip_chars_start(PADDING))
             .filter(~_TEXT.str.contains(r"^(?:[;#]|$)"))
         )
         passed += read.height

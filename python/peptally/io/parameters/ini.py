@@ -11,7 +11,7 @@ from lxml import etree
 from peptally.errors import file_error
 from peptally.io.files import atomic_output, open_input
 from peptally.io.limits import MAX_INI_BYTES
-from peptally.io.text.decoding import as_utf8
+from peptally.io.text.decoding import decoded
 from peptally.io.text.xml_text import attributes
 
 _ADVICE = "Write a new one with -write_ini, and edit that."
@@ -62,7 +62,7 @@ def _parse(path: Path) -> etree._Element:
     with open_input(path) as stream:
         content = stream.read(MAX_INI_BYTES + 1)
     # Editors save in their own encoding and leave the file's declaration as it was.
-    text = as_utf8(content).decode()
+    text = (decoded(content) or b"").decode()
     if len(content) > MAX_INI_BYTES or not text.lstrip().startswith("<"):
         raise file_error(path, f"this is no OpenMS INI file, which is a short XML text. {_ADVICE}")
     parser = etree.XMLParser(

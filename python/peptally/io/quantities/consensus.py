@@ -13,6 +13,7 @@ from peptally.errors import file_error
 from peptally.io.quantities.labels import light_form
 from peptally.io.quantities.layout import Habits, Layout, Values
 from peptally.io.quantities.rows import Rows, checked_rows, completed
+from peptally.io.text.decoding import as_utf8
 from peptally.io.text.xml_tables import Element, read_xml_tables
 from peptally.scoring.error_rates import accepted, q_values
 
@@ -38,7 +39,7 @@ _WEIGHTS = {2: ("light", "heavy"), 3: ("light", "medium", "heavy")}
 
 
 def is_consensusxml(head: bytes) -> bool:
-    return b"<consensusXML" in head.replace(b"\0", b"")
+    return b"<consensusXML" in as_utf8(head)
 
 
 def read_consensus_rows(path: Path, fdr: float) -> tuple[Rows, Layout]:

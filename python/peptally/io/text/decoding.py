@@ -1,6 +1,6 @@
 """From the bytes of a file to UTF-8 with LF line ends, whichever editor saved it."""
 
-import codecs
+import math
 import re
 import zlib
 from collections.abc import Iterator
@@ -10,13 +10,49 @@ from itertools import islice
 from pathlib import Path
 
 from peptally.errors import InputError, file_error
-from peptally.io.files import open_input, report_progress
+from peptally.io.files import open_input, read_head, report_progress
 from peptally.io.limits import MAX_INFLATION, MAX_LINE_BYTES, most_inflated
 
 _BLOCK_BYTES = 1 << 20
 _PROBED_BYTES = 1 << 12
 _LINES_IN_A_CELL = 1000
-_BYTE_ORDER_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+_NOT_ASCII = bytes(range(128, 256))
+
+
+def decoded(data: bytes) -> bytes | None:
+    """UTF-8 without a byte order mark, from UTF-8, UTF-16 or Windows-1252; else None."""
+    if data.isascii():
+        return data
+    from charset_normalizer import from_bytes
+
+    # Tables are no prose, and editors leave a declared encoding as it was. Judged by either, valid
+    # UTF-8 may pass for Windows-1252, so the library gets next to no sample to judge.
+    best = from_bytes(
+        data,
+        cp_isolation=["utf_8", "utf_16", "cp1252"],
+        steps=1,
+        chunk_size=1,
+        threshold=math.inf,
+        preemptive_behaviour=False,
+    ).best()
+    return str(best).encode() if best else None
+
+
+def as_utf8(head: bytes) -> bytes:
+    """The start of a file, which may end within a letter. What is no text stays as it is."""
+    return decoded(head.rstrip(_NOT_ASCII)) or head
+
+
+def utf8_text(path: Path, data: bytes) -> bytes:
+    text = decoded(data)
+    if text is None or b"\0" in text:
+        raise file_error(
+            path,
+            "this is neither text nor a workbook, or it is damaged or cut off: it holds NUL bytes "
+            "or others that are no letters in UTF-8, UTF-16 or Windows-1252. Copy it again, or "
+            "save it as text (UTF-8) or, if it is a table, as xlsx.",
+        )
+    return text
 
 
 def read_bytes(path: Path, most: int | None = None) -> bytes:
@@ -46,7 +82,10 @@ def read_text(path: Path, most: int | None = None) -> bytes:
 
 
 def text_pieces(path: Path, size: int) -> Iterator[bytes]:
-    """`read_text` in pieces of about `size` bytes that end with a row. See `can_be_cut`."""
+    """`read_text` in pieces of about `size` bytes that end with a row, if it `can_be_cut`."""
+    if not can_be_cut(read_head(path)):
+        yield read_text(path)
+        return
     with open_input(path) as stream:
         left = _inflation_limit(path)
 
@@ -67,48 +106,18 @@ def text_pieces(path: Path, size: int) -> Iterator[bytes]:
 
 
 def can_be_cut(head: bytes) -> bool:
-    """Whether a text that starts so can be cut at its line feeds."""
-    return bool(head.strip()) and b"\n" in head and not _wide_encoding(head)
-
-
-def as_utf8(data: bytes) -> bytes:
-    """From UTF-8, UTF-16 or else Windows-1252. What is none of them becomes U+FFFD."""
-    if encoding := _wide_encoding(data):
-        data = data.decode(encoding, "replace").encode()
-    data = data.removeprefix(codecs.BOM_UTF8)
-    try:
-        if not data.isascii():
-            data.decode()
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace").encode()
-    return data
+    """Whether a text that starts so can be cut at its line feeds: no NUL may belong to one."""
+    return bool(head.strip()) and b"\n" in head and b"\0" not in head
 
 
 def plain_text(path: Path, data: bytes) -> bytes:
-    """As `as_utf8`, with LF line ends, and with plain spaces for those that do not break."""
-    text = as_utf8(data).rstrip(b"\x1a")
-    if b"\0" in text:
-        raise file_error(
-            path,
-            "this is neither text nor a workbook, or it is damaged: it holds NUL bytes. Copy it "
-            "again, or save it as text (UTF-8) or, if it is a table, as xlsx.",
-        )
-    if len(data) % 2 and _wide_encoding(data):
-        raise file_error(path, "the UTF-16 text is cut off within a letter. Copy the file again.")
+    """UTF-8 with LF line ends, and with plain spaces for those that do not break."""
+    text = utf8_text(path, data).rstrip(b"\x1a")
     if b"\r" in text:
         text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if not text.isascii():
         text = text.replace("\u00a0".encode(), b" ").replace("\u202f".encode(), b" ")
     return text
-
-
-def _wide_encoding(data: bytes) -> str | None:
-    if data.startswith(_BYTE_ORDER_MARKS):
-        return "utf-16"
-    head = data[:400]
-    if head[1::2].count(0) > len(head) / 4:
-        return "utf-16-le"
-    return "utf-16-be" if head[::2].count(0) > len(head) / 4 else None
 
 
 def _rest_of_quoted_cell(lines: Iterator[bytes]) -> bytes:

@@ -1,6 +1,5 @@
 """Any XML document as one table per element name, without a Python object per element."""
 
-import codecs
 from collections.abc import Callable, Collection, Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,8 +10,10 @@ import polars as pl
 from peptally import _core
 from peptally.errors import file_error
 from peptally.interrupts import checkpoint
-from peptally.io.files import open_input, report_progress
+from peptally.io.files import open_input, read_head, report_progress
+from peptally.io.limits import MAX_XML_FIELD_BYTES
 from peptally.io.prefetch import prefetched
+from peptally.io.text.decoding import as_utf8, read_bytes, utf8_text
 
 _PIECE_BYTES = 1 << 22
 _BATCH_ROWS = 200_000
@@ -73,7 +74,7 @@ def _scanned(
         for name, e in elements.items()
     ]
     with open_input(path) as stream:
-        pieces = _utf8_pieces(stream)
+        pieces = _utf8_pieces(path, stream)
         scan = _core.XmlScan(lambda: next(pieces, b""), requests)
         try:
             while (batch := scan.next_batch(_BATCH_ROWS)) is not None:
@@ -90,27 +91,24 @@ def text_column(packed: bytes) -> pl.Series:
     """Unpack strings from the core: each ends in a zero byte, and the byte 1 stands for null."""
     if not packed:
         return pl.Series(dtype=pl.String)
-    text = packed[:-1].decode(errors=_STRAY_BYTES)
+    text = as_utf8(packed)[:-1].decode(errors="replace")
     values = pl.Series(text.split("\0"), dtype=pl.String)
     return values.scatter((values == "\x01").arg_true(), None) if "\x01" in text else values
 
 
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-# Declared encodings are not to be trusted: OpenMS declares ISO-8859-1 and writes UTF-8.
-_STRAY_BYTES = "peptally-windows-1252"
-codecs.register_error(_STRAY_BYTES, _as_windows_1252)
-
-
-def _utf8_pieces(stream: BinaryIO) -> Iterator[bytes]:
-    piece = stream.read(_PIECE_BYTES)
-    wide = piece[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-    decoder = codecs.getincrementaldecoder("utf-16" if wide else "utf-8")(_STRAY_BYTES)
-    while piece:
+def _utf8_pieces(path: Path, stream: BinaryIO) -> Iterator[bytes]:
+    """Each ends with a whole letter, in ASCII or at a tag. UTF-16 cannot be cut so."""
+    if b"\0" in read_head(path, 4):
+        yield utf8_text(path, read_bytes(path))
+        return
+    rest = b""
+    while block := stream.read(_PIECE_BYTES):
         checkpoint()
-        plain = not wide and piece.isascii() and not decoder.getstate()[0]
-        yield piece if plain else decoder.decode(piece).encode()
-        piece = stream.read(_PIECE_BYTES)
+        piece = rest + block
+        end = len(piece) if piece.isascii() else piece.rfind(b">") + 1
+        piece, rest = piece[:end], piece[end:]
+        if piece:
+            yield piece if piece.isascii() else utf8_text(path, piece)
+        if len(rest) > MAX_XML_FIELD_BYTES:
+            break  # the scanner reports where the document stops
+    yield as_utf8(rest)
