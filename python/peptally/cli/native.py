@@ -1,9 +1,10 @@
 """The native commands."""
 
-from collections.abc import Callable
 from enum import StrEnum
+from inspect import Parameter, Signature
+from itertools import starmap
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_origin
 
 import typer
 
@@ -11,9 +12,18 @@ import peptally
 from peptally.cli import stages
 from peptally.cli.mix_ups import explaining_mix_ups
 from peptally.cli.repeats import OnceOnly
-from peptally.cli.stages import Threads
 from peptally.errors import counted
 from peptally.jobs.console import progress_bars
+from peptally.jobs.options import (
+    COMMANDS,
+    Command,
+    Declared,
+    Files,
+    Names,
+    Overrides,
+    PathName,
+    Shortcut,
+)
 from peptally.openms import TOOLS
 
 app = typer.Typer(
@@ -25,60 +35,42 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
-Runs = Annotated[
-    list[Path], typer.Argument(metavar="RUN", help="mzML or mzXML files, gzipped or not.")
-]
-Out = Annotated[Path, typer.Option(metavar="DIR", help="The results folder.")]
-Ids = Annotated[
-    list[Path] | None,
-    typer.Option(metavar="FILE", help="Search results: one file, or several."),
-]
-Design = Annotated[
-    list[Path] | None,
-    typer.Option(metavar="FILE", help="Which sample is in which run and channel; may be repeated."),
-]
-Fasta = Annotated[
-    list[Path] | None,
-    typer.Option(metavar="FILE", help="Map the peptides to this database; may be repeated."),
-]
-Compare = Annotated[
-    list[str] | None,
-    typer.Option(
-        metavar="A/B",
-        help="Two conditions, or (A+B)/C, (A/B)/(C/D), slope(COLUMN) or any; may be repeated. "
-        "Default: each against the control or first.",
-    ),
-]
-Adjust = Annotated[
-    list[str] | None,
-    typer.Option(metavar="COLUMN", help="Adjust for this column of the design; may be repeated."),
-]
-MinFoldChange = Annotated[
-    float | None, typer.Option(metavar="X", help="Test for changes beyond this one, as in 1.3.")
-]
-Preset = Annotated[
-    str | None,
-    typer.Option(metavar="NAME", help="proteome-discoverer: that program's defaults and tables."),
-]
-Fdr = Annotated[
-    str | None,
-    typer.Option(metavar="RATE", help="False discovery rate at each level: 0.01 (default), or 1%."),
-]
-Xlsx = Annotated[bool, typer.Option("--xlsx", help="Also write the main tables as a workbook.")]
-KeepGoing = Annotated[
-    bool, typer.Option("--keep-going", help="Finish without the runs that fail, and flag them.")
-]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Let this Dask cluster read the runs.")
-]
-Config = Annotated[
-    list[Path] | None,
-    typer.Option(metavar="FILE.toml", help="A file of settings; of several, the later wins."),
-]
-Set = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="One setting; see `peptally settings`."),
-]
+# What the command line makes of the types of options. Any other stays text.
+_PARSED = {
+    Files | None: list[Path],
+    PathName | None: Path,
+    Names | None: list[str],
+    Overrides | None: list[str],
+    **{plain | None: plain for plain in (bool, int, float)},
+}
+
+
+def _parameter(name: str, declared: Declared, is_argument: bool = False) -> Parameter:
+    kind, option, is_required = declared
+    parsed: Any = _PARSED.get(kind | None, str)
+    if parsed is Path and isinstance(option, Shortcut):  # a name, or a file
+        parsed = str
+    if is_argument:
+        shown = typer.Argument(metavar=option.metavar, help=option.help)
+    else:
+        text = option.help + " May be repeated." * (get_origin(parsed) is list)
+        shown = typer.Option(f"--{name.replace('_', '-')}", metavar=option.metavar, help=text)
+    # Only in Python can results be had without a folder.
+    default = Parameter.empty if is_required or name == "out" else None
+    return Parameter(
+        name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[parsed, shown]
+    )
+
+
+def _add_job(name: str, command: Command) -> None:
+    def job(**options: Any) -> None:
+        # An option that is not given must leave the say to --set and --config.
+        _run_job(name, {key: value for key, value in options.items() if value not in (None, [])})
+
+    parameters = [_parameter(*command.subject, is_argument=True)]
+    parameters += starmap(_parameter, command.declared().items())
+    vars(job)["__signature__"] = Signature(parameters)
+    app.command(name, cls=OnceOnly, help=command.summary)(job)
 
 
 def _show_version(asked: bool) -> None:
@@ -97,152 +89,16 @@ def _options(
     pass
 
 
-@app.command(cls=OnceOnly)
-def isobaric(
-    runs: Runs,
-    out: Out,
-    ids: Ids = None,
-    kit: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME|FILE",
-            help="A kit such as tmt10plex, or a table of your own channels. Default: detected.",
-        ),
-    ] = None,
-    correction: Annotated[
-        list[Path] | None,
-        typer.Option(
-            metavar="FILE",
-            help="The certificate of the reagents' lot, or one per plex, named after it.",
-        ),
-    ] = None,
-    fasta: Fasta = None,
-    design: Design = None,
-    compare: Compare = None,
-    adjust: Adjust = None,
-    min_fold_change: MinFoldChange = None,
-    preset: Preset = None,
-    fdr: Fdr = None,
-    xlsx: Xlsx = False,
-    threads: Threads = None,
-    keep_going: KeepGoing = False,
-    scheduler: Scheduler = None,
-    config: Config = None,
-    overrides: Set = None,
-) -> None:
-    """Quantify TMT or iTRAQ runs."""
-    _run_job(peptally.run_isobaric, locals())
-
-
-@app.command(cls=OnceOnly)
-def swath(
-    runs: Runs,
-    library: Annotated[Path, typer.Option(metavar="FILE", help="The spectral library.")],
-    out: Out,
-    irt: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE",
-            help="Spiked standards on the library's time scale. Used only for runs that cannot "
-            "calibrate themselves.",
-        ),
-    ] = None,
-    fasta: Fasta = None,
-    design: Design = None,
-    compare: Compare = None,
-    adjust: Adjust = None,
-    min_fold_change: MinFoldChange = None,
-    preset: Preset = None,
-    fdr: Fdr = None,
-    xlsx: Xlsx = False,
-    threads: Threads = None,
-    memory: Annotated[
-        str | None,
-        typer.Option(
-            metavar="SIZE",
-            help="As in 8G; larger runs are kept on disk. Default: all that the machine allows.",
-        ),
-    ] = None,
-    keep_going: KeepGoing = False,
-    scheduler: Scheduler = None,
-    config: Config = None,
-    overrides: Set = None,
-) -> None:
-    """Search and quantify DIA runs with a spectral library."""
-    _run_job(peptally.run_swath, locals())
-
-
-@app.command(cls=OnceOnly)
-def multiplex(
-    runs: Annotated[
-        list[Path],
-        typer.Argument(
-            metavar="RUN", help="mzML or mzXML files, or consensusXML files of multiplets."
-        ),
-    ],
-    out: Out,
-    ids: Ids = None,
-    labels: Annotated[
-        str | None,
-        typer.Option(
-            metavar="[..][..]",
-            help='Brackets per channel, as in "[][Lys8,Arg10]" or "[Dimethyl0][Dimethyl4]".',
-        ),
-    ] = None,
-    fasta: Fasta = None,
-    design: Design = None,
-    compare: Compare = None,
-    adjust: Adjust = None,
-    min_fold_change: MinFoldChange = None,
-    preset: Preset = None,
-    fdr: Fdr = None,
-    xlsx: Xlsx = False,
-    threads: Threads = None,
-    keep_going: KeepGoing = False,
-    scheduler: Scheduler = None,
-    config: Config = None,
-    overrides: Set = None,
-) -> None:
-    """Quantify SILAC, dimethyl or ICPL runs."""
-    _run_job(peptally.run_multiplex, locals())
-
-
-@app.command(cls=OnceOnly)
-def quantify(
-    table: Annotated[
-        Path,
-        typer.Argument(
-            metavar="TABLE_OR_RESULTS_FOLDER", help="Another program's table, or earlier results."
-        ),
-    ],
-    out: Out,
-    design: Design = None,
-    compare: Compare = None,
-    adjust: Adjust = None,
-    min_fold_change: MinFoldChange = None,
-    preset: Preset = None,
-    fasta: Annotated[
-        list[Path] | None,
-        typer.Option(metavar="FILE", help="The database, for coverage and protein termini."),
-    ] = None,
-    proteins: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="The protein export of a Proteome Discoverer table."),
-    ] = None,
-    fdr: Fdr = None,
-    xlsx: Xlsx = False,
-    threads: Threads = None,
-    config: Config = None,
-    overrides: Set = None,
-) -> None:
-    """Normalise and compare a table or earlier results."""
-    _run_job(peptally.run_quantify, locals())
+for _name, _command in COMMANDS.items():
+    _add_job(_name, _command)
 
 
 @app.command(cls=OnceOnly)
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")],
-    xlsx: Xlsx = False,
+    xlsx: Annotated[
+        bool, typer.Option("--xlsx", help="Also write the main tables as a workbook.")
+    ] = False,
 ) -> None:
     """Write the report of earlier results anew."""
     print(f"Report: {peptally.run_report(folder, xlsx=xlsx)}")
@@ -264,23 +120,16 @@ def check(
     print("No problem was found.")
 
 
-class Job(StrEnum):
-    ISOBARIC = "isobaric"
-    SWATH = "swath"
-    MULTIPLEX = "multiplex"
-    QUANTIFY = "quantify"
-
-
-class Study(StrEnum):
-    ISOBARIC = "isobaric"
-    SWATH = "swath"
-    MULTIPLEX = "multiplex"
+Job = StrEnum("Job", list(COMMANDS))  # type: ignore[misc]
+Study = StrEnum("Study", ["isobaric", "swath", "multiplex"])
 
 
 @app.command(cls=OnceOnly)
 def demo(
-    study: Annotated[Study, typer.Argument(help="The kind of study.")] = Study.ISOBARIC,
-    out: Out = Path("peptally-demo"),
+    study: Annotated[Study, typer.Argument(help="The kind of study.")] = Study.isobaric,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The results folder.")] = Path(
+        "peptally-demo"
+    ),
 ) -> None:
     """Analyse a generated study with known ratios."""
     from peptally.jobs.demo import DEMOS
@@ -295,7 +144,7 @@ def demo(
 
 @app.command(cls=OnceOnly)
 def settings(
-    command: Annotated[Job, typer.Argument(help="Whose settings.")] = Job.ISOBARIC,
+    command: Annotated[Job, typer.Argument(help="Whose settings.")] = Job["isobaric"],
 ) -> None:
     """List the settings for --set and --config, as TOML."""
     from peptally.jobs.settings.reference import as_toml
@@ -303,12 +152,9 @@ def settings(
     print(as_toml(command))
 
 
-def _run_job(job: Callable[..., "peptally.Results"], options: dict[str, Any]) -> None:
-    """Each option is the job's argument of the same name, and `overrides` is its `set`."""
-    # A switch that is not given must leave the say to --set and --config.
-    given = {name: value for name, value in options.items() if value is not False and value != []}
+def _run_job(command: str, options: dict[str, Any]) -> None:
     with progress_bars(), explaining_mix_ups(options):
-        results = job(set=given.pop("overrides", None), **given)
+        results = getattr(peptally, f"run_{command}")(**options)
     _summarise(results)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Unpack
 
 import polars as pl
 
@@ -16,22 +17,15 @@ from peptally.io.reagents.channel_table import read_channel_table
 from peptally.io.results.folder import earlier_record
 from peptally.jobs.check.fit import fit_kit, fit_psms
 from peptally.jobs.check.outline import Outline
-from peptally.jobs.inputs import distinct_paths, paths
+from peptally.jobs.inputs import distinct_paths
 from peptally.jobs.isobaric.certificates import certificates_of_runs
 from peptally.jobs.isobaric.outputs import isobaric_outputs, unidentified_outputs
 from peptally.jobs.isobaric.run import ReporterReading, RunInput, RunResult, quantify_run
-from peptally.jobs.psm_files import with_stray_psms
-from peptally.jobs.quantifier import check_job, reference_databases
+from peptally.jobs.opening import command, opened
+from peptally.jobs.options import Files, IsobaricOptions
+from peptally.jobs.quantifier import check_job
 from peptally.jobs.results import Results
-from peptally.jobs.settings import (
-    Files,
-    IsobaricSettings,
-    Names,
-    Overrides,
-    PathName,
-    Request,
-)
-from peptally.jobs.settings.idle import Trait, refuse_idle
+from peptally.jobs.settings import IsobaricSettings
 from peptally.jobs.stages.job import Job, spectra_job
 from peptally.model.design import Design
 from peptally.model.identifications import Identifications, Score
@@ -44,75 +38,14 @@ from peptally.quantify.samples.runs import (
 )
 
 
-def run_isobaric(
-    runs: Files,
-    *,
-    ids: Files | None = None,
-    kit: PathName | None = None,
-    correction: Files | None = None,
-    fasta: Files | None = None,
-    out: PathName | None = None,
-    design: Files | None = None,
-    compare: Names | None = None,
-    adjust: Names | None = None,
-    min_fold_change: float | None = None,
-    preset: str | None = None,
-    fdr: float | str | None = None,
-    xlsx: bool | None = None,
-    threads: int | None = None,
-    keep_going: bool | None = None,
-    scheduler: str | None = None,
-    config: Files | None = None,
-    set: Overrides | None = None,
-) -> Results:
-    """Quantify TMT or iTRAQ runs. The arguments are the options of `peptally isobaric`.
-
-    Args:
-        runs: mzML or mzXML files.
-        ids: Search results. Without them only the reporters of each spectrum are listed.
-        kit: A kit's name or a table of your own channels; detected if not given.
-        correction: The certificate of the reagents' lot, or one for each plex, named after it.
-        fasta: A database to map the peptides to, in place of the search's own mapping.
-        out: The results folder. Without it nothing is written.
-        design: Which sample is in which run and channel.
-        compare: `A/B`, `(A+B)/C`, `(A/B)/(C/D)`, `slope(COLUMN)` or `any`. If not given, each
-            condition is compared with the control or the first.
-        adjust: Columns of the design to adjust for, besides batches and patients.
-        min_fold_change: Test for changes beyond this one.
-        preset: `proteome-discoverer` for that program's defaults and tables.
-        fdr: The false discovery rate at each level, as 0.01 (the default) or `1%`.
-        xlsx: Also write the protein and comparison tables as a workbook.
-        threads: All cores if not given.
-        keep_going: Finish without the runs that fail, and flag them.
-        scheduler: The address of a Dask scheduler, whose workers are to read the runs.
-        config: TOML files of settings; a later one wins.
-        set: Settings by their dotted names, as a mapping or as `key=value` strings.
-
-    Raises:
-        PeptallyError: If an input or a setting is at fault, or no result is left.
-    """
-    request = Request.of(
-        configs := distinct_paths(config),
-        set,
-        kit=kit and str(kit),
-        compare=compare,
-        comparisons={"adjust": adjust, "min_fold_change": min_fold_change},
-        preset=preset,
-        fdr=fdr,
-        exports={"xlsx": xlsx},
-        keep_going=keep_going,
-        cluster={"scheduler": scheduler},
-    )
-    settings = request.settings(IsobaricSettings)
+@command
+def run_isobaric(runs: Files, **options: Unpack[IsobaricOptions]) -> Results:
+    settings, inputs = opened("isobaric", IsobaricSettings, runs, options)
     own_kit = settings.kit if settings.kit and Path(settings.kit).is_file() else None
-    given = {"ids": ids, "kit": own_kit, "correction": correction, "fasta": fasta}
-    given |= {"design": design, "config": configs}
-    inputs = {"run": paths(runs)} | {role: distinct_paths(files) for role, files in given.items()}
-    inputs = with_stray_psms(inputs) | {"normalization": reference_databases(settings)}
-    traits: list[Trait] = ["isobaric"] if inputs["ids"] else ["isobaric", "unidentified"]
-    refuse_idle(request.chosen(settings), settings, traits)
-
-    with spectra_job("isobaric", settings, inputs, out, threads) as job:
+    inputs["kit"] = distinct_paths(own_kit)
+    with spectra_job(
+        "isobaric", settings, inputs, options.get("out"), options.get("threads")
+    ) as job:
         with journal.timed("reading PSMs and design"):
             psms, evidence, certificates = _prepare(job, settings)
         with journal.timed("reading spectra"):

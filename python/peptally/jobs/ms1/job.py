@@ -1,29 +1,21 @@
 """SILAC and dimethyl runs, from survey scans and PSMs to protein ratios."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 from peptally import journal
 from peptally.chem.labels import LabelScheme
 from peptally.errors import SettingsError
 from peptally.experiments.ms1.label_sites import fitted_scheme
 from peptally.jobs.check.fit import fit_psms
-from peptally.jobs.inputs import distinct_paths, paths
 from peptally.jobs.ms1.multiplet_ions import holds_multiplets, read_multiplet_ions
 from peptally.jobs.ms1.outputs import labelled_design, multiplex_outputs
 from peptally.jobs.ms1.run import Tracing
-from peptally.jobs.psm_files import with_stray_psms
-from peptally.jobs.quantifier import check_job, reference_databases
+from peptally.jobs.opening import command, opened
+from peptally.jobs.options import Files, MultiplexOptions
+from peptally.jobs.quantifier import check_job
 from peptally.jobs.results import Results
-from peptally.jobs.settings import (
-    Files,
-    MultiplexSettings,
-    Names,
-    Overrides,
-    PathName,
-    Request,
-)
-from peptally.jobs.settings.idle import refuse_idle
+from peptally.jobs.settings import MultiplexSettings
 from peptally.jobs.stages.job import Job, before_stage, spectra_job
 from peptally.jobs.stages.stage import Table
 from peptally.model.design import Design
@@ -32,65 +24,9 @@ from peptally.model.ions import Ions
 from peptally.quantify.samples.runs import default_design
 
 
-def run_multiplex(
-    runs: Files,
-    *,
-    ids: Files | None = None,
-    labels: str | None = None,
-    fasta: Files | None = None,
-    out: PathName | None = None,
-    design: Files | None = None,
-    compare: Names | None = None,
-    adjust: Names | None = None,
-    min_fold_change: float | None = None,
-    preset: str | None = None,
-    fdr: float | str | None = None,
-    xlsx: bool | None = None,
-    threads: int | None = None,
-    keep_going: bool | None = None,
-    scheduler: str | None = None,
-    config: Files | None = None,
-    set: Overrides | None = None,
-) -> Results:
-    """Quantify SILAC or dimethyl runs. The arguments are the options of `peptally multiplex`.
-
-    Args:
-        runs: mzML or mzXML files, or consensusXML files of identified multiplets.
-        ids: The search results of the spectra.
-        labels: Those of each sample in brackets, as in `[][Lys8,Arg10]`.
-        fasta: A database to map the peptides to, in place of the search's own mapping.
-        out: The results folder. Without it nothing is written.
-        design: Which sample is in which run and channel.
-        compare: `A/B`, `(A+B)/C`, `(A/B)/(C/D)`, `slope(COLUMN)` or `any`. If not given, each
-            condition is compared with the control or the first.
-        adjust: Columns of the design to adjust for, besides batches and patients.
-        min_fold_change: Test for changes beyond this one.
-        preset: `proteome-discoverer` for that program's defaults and tables.
-        fdr: The false discovery rate at each level, as 0.01 (the default) or `1%`.
-        xlsx: Also write the protein and comparison tables as a workbook.
-        threads: All cores if not given.
-        keep_going: Finish without the runs that fail, and flag them.
-        scheduler: The address of a Dask scheduler, whose workers are to read the runs.
-        config: TOML files of settings; a later one wins.
-        set: Settings by their dotted names, as a mapping or as `key=value` strings.
-
-    Raises:
-        PeptallyError: If an input or a setting is at fault, or no result is left.
-    """
-    request = Request.of(
-        configs := distinct_paths(config),
-        set,
-        labels=labels,
-        compare=compare,
-        comparisons={"adjust": adjust, "min_fold_change": min_fold_change},
-        preset=preset,
-        fdr=fdr,
-        exports={"xlsx": xlsx},
-        keep_going=keep_going,
-        cluster={"scheduler": scheduler},
-    )
-    settings = request.settings(MultiplexSettings)
-    refuse_idle(request.chosen(settings), settings, ["multiplex"])
+@command
+def run_multiplex(runs: Files, **options: Unpack[MultiplexOptions]) -> Results:
+    settings, inputs = opened("multiplex", MultiplexSettings, runs, options)
     if not settings.labels:
         raise SettingsError('Name the labels of each sample, as in --labels "[][Lys8,Arg10]".')
     scheme = LabelScheme.parse(settings.labels)
@@ -100,11 +36,9 @@ def run_multiplex(
             "'tracing.deuterium_shift' would have no effect: no label holds deuterium. "
             "Leave that out."
         )
-    given = {"ids": ids, "fasta": fasta, "design": design, "config": configs}
-    inputs = {"run": paths(runs)} | {role: distinct_paths(files) for role, files in given.items()}
-    inputs = with_stray_psms(inputs) | {"normalization": reference_databases(settings)}
-
-    with spectra_job("multiplex", settings, inputs, out, threads) as job:
+    with spectra_job(
+        "multiplex", settings, inputs, options.get("out"), options.get("threads")
+    ) as job:
         plan = job.read_design()
         read = _from_multiplets if any(map(holds_multiplets, inputs["run"])) else _from_spectra
         found = read(job, scheme, plan, settings)

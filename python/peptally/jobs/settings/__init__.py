@@ -24,14 +24,14 @@ from peptally.io.libraries.settings import LibrarySettings
 from peptally.io.limits import MAX_SHORT_FILE_BYTES
 from peptally.io.quantities.settings import TableSettings
 from peptally.io.text.decoding import read_text
+from peptally.jobs.options import Files as Files
+from peptally.jobs.options import Names as Names
+from peptally.jobs.options import Overrides as Overrides
+from peptally.jobs.options import PathName as PathName
 from peptally.jobs.stages.settings import ClusterSettings
 from peptally.model.settings import Settings
 from peptally.quantify.presets import PROTEOME_DISCOVERER, QuantifierSettings
 
-PathName = str | PathLike[str]
-Files = PathName | Sequence[PathName]
-Names = str | Sequence[str]
-Overrides = Mapping[str, object] | Sequence[str]
 S = TypeVar("S", bound=Settings)
 
 # From here on, a bare number is far more likely meant as a percentage than as a share.

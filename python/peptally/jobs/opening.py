@@ -1,0 +1,91 @@
+"""How every native job opens: from its options to its settings and input files."""
+
+import os
+from collections.abc import Callable, Mapping
+from functools import wraps
+from inspect import Parameter, Signature
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
+
+from peptally.jobs.inputs import distinct_paths, one_path, paths
+from peptally.jobs.options import COMMANDS, Files, Input, Shortcut
+from peptally.jobs.quantifier import reference_databases
+from peptally.jobs.settings import J, Request
+from peptally.jobs.settings.idle import Trait, refuse_idle
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+_DOCSTRING = """{summary}
+
+The arguments are the options of `peptally {name}`. Without `out`, nothing is written.
+`set` takes a mapping, or `key=value` strings.
+
+Args:
+{arguments}
+
+Raises:
+    PeptallyError: If an input or a setting is at fault, or no result is left.
+"""
+
+
+def command(run: Callable[P, R]) -> Callable[P, R]:
+    """Give `run_NAME` the signature and help of the command NAME, and refuse other arguments."""
+    name = run.__name__.removeprefix("run_")
+    subject = COMMANDS[name].subject
+    declared = dict([subject]) | COMMANDS[name].declared()
+    signature = Signature(
+        [
+            Parameter(
+                key,
+                Parameter.POSITIONAL_OR_KEYWORD if key == subject[0] else Parameter.KEYWORD_ONLY,
+                default=Parameter.empty if one.is_required else None,
+                annotation=one.type,
+            )
+            for key, one in declared.items()
+        ],
+        return_annotation=run.__annotations__["return"],
+    )
+
+    @wraps(run)
+    def checked(*args: P.args, **kwargs: P.kwargs) -> R:
+        signature.bind(*args, **kwargs)
+        return run(*args, **kwargs)
+
+    arguments = "\n".join(f"    {key}: {one.option.help}" for key, one in declared.items())
+    checked.__doc__ = _DOCSTRING.format(
+        summary=COMMANDS[name].summary, name=name, arguments=arguments
+    )
+    vars(checked)["__signature__"] = signature
+    return checked
+
+
+def asked(name: str, options: Mapping[str, Any]) -> tuple[Request, dict[str, list[Path]]]:
+    """The settings that the options of a command give, and its input files by role."""
+    inputs, shortcuts = {}, {}
+    for key, (kind, option, _) in COMMANDS[name].declared().items():
+        value = options.get(key)
+        if isinstance(option, Input):
+            is_many = kind | None == Files | None
+            inputs[key] = distinct_paths(value) if is_many else one_path(f"--{key}", value)
+        elif isinstance(option, Shortcut):
+            setting = f"{option.section}.{key}".lstrip(".")
+            shortcuts[setting] = os.fspath(value) if isinstance(value, os.PathLike) else value
+    return Request.of(inputs["config"], options.get("set"), **shortcuts), inputs
+
+
+def opened(
+    name: Trait, model: type[J], runs: Files, options: Mapping[str, Any]
+) -> tuple[J, dict[str, list[Path]]]:
+    """The checked settings of a job that reads runs, and its input files by role."""
+    request, files = asked(name, options)
+    settings = request.settings(model)
+    inputs = {"run": paths(runs), **files}
+    if "ids" in inputs:
+        from peptally.jobs.psm_files import with_stray_psms  # of no use to DIA
+
+        inputs = with_stray_psms(inputs)
+    is_unidentified = name == "isobaric" and not inputs["ids"]
+    traits: list[Trait] = [name, "unidentified"] if is_unidentified else [name]
+    refuse_idle(request.chosen(settings), settings, traits)
+    return settings, inputs | {"normalization": reference_databases(settings)}

@@ -1,0 +1,197 @@
+"""The options of the native commands. Their flags, Python arguments and help all come from here.
+
+`--help` imports this module, so it must import nothing heavy.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from typing import Annotated, Any, NamedTuple, Required, TypedDict, get_args
+
+PathName = str | PathLike[str]
+Files = PathName | Sequence[PathName]
+Names = str | Sequence[str]
+Overrides = Mapping[str, object] | Sequence[str]
+
+
+@dataclass(frozen=True)
+class Option:
+    help: str
+    metavar: str | None = None
+
+
+@dataclass(frozen=True)
+class Input(Option):
+    """It names files, which `run.json` lists under the option's name."""
+
+    metavar: str = "FILE"
+
+
+@dataclass(frozen=True)
+class Shortcut(Option):
+    """It stands for a setting: that of its own name, in this section."""
+
+    section: str = ""
+
+
+class Options(TypedDict, total=False):
+    """Those of every job."""
+
+    out: Annotated[PathName | None, Option("The results folder.", "DIR")]
+    fasta: Annotated[Files | None, Input("A database to map the peptides to.")]
+    design: Annotated[Files | None, Input("Which sample is in which run, channel or column.")]
+    compare: Annotated[
+        Names | None,
+        Shortcut(
+            "Two conditions, or (A+B)/C, (A/B)/(C/D), slope(COLUMN) or any. "
+            "Default: each against the control or first.",
+            "A/B",
+        ),
+    ]
+    adjust: Annotated[
+        Names | None,
+        Shortcut(
+            "A column of the design to adjust for, besides batches and patients.",
+            "COLUMN",
+            "comparisons",
+        ),
+    ]
+    min_fold_change: Annotated[
+        float | None, Shortcut("Test for changes beyond this one, as in 1.3.", "X", "comparisons")
+    ]
+    preset: Annotated[
+        str | None, Shortcut("proteome-discoverer: that program's defaults and tables.", "NAME")
+    ]
+    fdr: Annotated[
+        float | str | None,
+        Shortcut("False discovery rate at each level: 0.01 (default), or 1%.", "RATE"),
+    ]
+    xlsx: Annotated[
+        bool | None, Shortcut("Also write the main tables as a workbook.", section="exports")
+    ]
+    threads: Annotated[int | None, Option("Default: all cores.", "N")]
+    config: Annotated[
+        Files | None, Input("A file of settings; of several, the later wins.", "FILE.toml")
+    ]
+    set: Annotated[
+        Overrides | None,
+        Option("A setting by its dotted name; see `peptally settings`.", "KEY=VALUE"),
+    ]
+
+
+class RunOptions(Options, total=False):
+    """Those of every job that reads runs."""
+
+    keep_going: Annotated[
+        bool | None, Shortcut("Finish without the runs that fail, and flag them.")
+    ]
+    scheduler: Annotated[
+        str | None, Shortcut("Let this Dask cluster read the runs.", "ADDRESS", "cluster")
+    ]
+
+
+class IsobaricOptions(RunOptions, total=False):
+    ids: Annotated[Files | None, Input("Search results. Without them, only reporters are listed.")]
+    kit: Annotated[
+        PathName | None,
+        Shortcut(
+            "A kit such as tmt10plex, or a table of your own channels. Default: detected.",
+            "NAME|FILE",
+        ),
+    ]
+    correction: Annotated[
+        Files | None,
+        Input("The certificate of the reagents' lot, or one per plex, named after it."),
+    ]
+
+
+class SwathOptions(RunOptions, total=False):
+    # Only one: two libraries have two scales of time, and may disagree on a precursor.
+    library: Required[Annotated[PathName, Input("The spectral library.")]]
+    irt: Annotated[
+        PathName | None,
+        Input(
+            "Spiked standards on the library's time scale. Used only for runs that cannot "
+            "calibrate themselves."
+        ),
+    ]
+    memory: Annotated[
+        str | int | None,
+        Option(
+            "As in 8G; larger runs are kept on disk. Default: all that the machine allows.", "SIZE"
+        ),
+    ]
+
+
+class MultiplexOptions(RunOptions, total=False):
+    ids: Annotated[Files | None, Input("The search results of the spectra.")]
+    labels: Annotated[
+        str | None,
+        Shortcut(
+            'Brackets per channel, as in "[][Lys8,Arg10]" or "[Dimethyl0][Dimethyl4]".', "[..][..]"
+        ),
+    ]
+
+
+class QuantifyOptions(Options, total=False):
+    proteins: Annotated[
+        PathName | None, Input("The protein export of a Proteome Discoverer table.")
+    ]
+
+
+class Declared(NamedTuple):
+    type: Any
+    option: Option
+    is_required: bool = False
+
+
+class Command(NamedTuple):
+    """`peptally NAME`, which calls `peptally.run_NAME`."""
+
+    summary: str
+    options: type
+    subject: tuple[str, Declared]  # what comes before the options, by its name in Python
+    wording: Mapping[str, Option] = {}  # of shared options that mean something else here
+
+    def declared(self) -> dict[str, Declared]:
+        """Its own options, then the shared ones."""
+        found, hints = {}, self.options.__annotations__
+        for name in sorted(hints, key=RunOptions.__annotations__.__contains__):
+            is_required = getattr(hints[name], "__origin__", None) is Required
+            kind, option = get_args(get_args(hints[name])[0] if is_required else hints[name])
+            found[name] = Declared(kind, self.wording.get(name, option), is_required)
+        return found
+
+
+def _runs(formats: str) -> tuple[str, Declared]:
+    return "runs", Declared(Files, Input(formats, "RUN"), True)
+
+
+_TABLE = Input(
+    "Another program's table, or earlier results, whose design and settings hold unless they are "
+    "given anew.",
+    "TABLE_OR_RESULTS_FOLDER",
+)
+COMMANDS = {
+    "isobaric": Command(
+        "Quantify TMT or iTRAQ runs.",
+        IsobaricOptions,
+        _runs("mzML or mzXML files, gzipped or not."),
+    ),
+    "swath": Command(
+        "Search and quantify DIA runs with a spectral library.",
+        SwathOptions,
+        _runs("mzML, mzXML or sqMass files."),
+    ),
+    "multiplex": Command(
+        "Quantify SILAC, dimethyl or ICPL runs.",
+        MultiplexOptions,
+        _runs("mzML or mzXML files, or consensusXML files of identified multiplets."),
+    ),
+    "quantify": Command(
+        "Normalise and compare a table or earlier results.",
+        QuantifyOptions,
+        ("table", Declared(PathName, _TABLE, True)),
+        {"fasta": Input("The database, for descriptions, coverage and protein termini.")},
+    ),
+}
