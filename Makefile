@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 CORE := python/peptally/_core.abi3.so
 
-.PHONY: build docs demo test lowest lint bench
+.PHONY: build docs site demo test lowest lint bench
 
 build: $(CORE)
 
@@ -32,6 +32,11 @@ $(CORE): .venv/ready Cargo.toml $(shell find rust -name '*.rs')
 
 docs: build
 	$(BIN)/python -m peptally.cli.reference docs
+	$(MAKE) site
+
+# The manual as it stands, in site/. A broken link or anchor fails the build.
+site: .venv/ready
+	$(BIN)/mkdocs build
 
 demo: build
 	$(BIN)/peptally demo

@@ -7,16 +7,15 @@ import sys
 from pathlib import Path
 
 import polars as pl
-import pytest
 
 from peptally.cli.reference import pages
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+README = (ROOT / "README.md").read_text()
 
 
 def test_the_commands_of_the_readme_work(tmp_path):
-    section = PAGES[0].read_text().split("\n## Run\n")[1].split("\n## ")[0]
+    section = README.split("\n## Run\n")[1].split("\n## ")[0]
     blocks = re.findall(r"```(sh|python)\n(.*?)```", section, re.DOTALL)
     env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for language, code in blocks:
@@ -37,25 +36,21 @@ def test_the_commands_of_the_readme_work(tmp_path):
     assert (both["log2_ratio"] - both["log2_ratio_right"]).abs().median() < 0.05
 
 
-@pytest.mark.parametrize("name", ["settings.md", "openms-parameters.md"])
-def test_the_reference_is_current(name):
-    assert (ROOT / "docs" / name).read_text() == pages()[name], "Run `make docs`."
+def test_the_reference_is_current():
+    stale = [name for name, text in pages().items() if (ROOT / "docs" / name).read_text() != text]
+    assert stale == [], "Run `make docs`."
+
+
+def test_the_readme_lists_every_page_and_its_links_lead_somewhere():
+    """The links between the pages are checked by `make site`."""
+    links = re.findall(r"\]\((?!https?:)([\w./-]+)(?:#([\w-]+))?\)", README)
+    for file, anchor in links:
+        assert (ROOT / file).exists()
+        if anchor:
+            assert anchor in anchors(ROOT / file)
+    assert set(ROOT.glob("docs/*.md")) <= {ROOT / file for file, _ in links}
 
 
 def anchors(page):
     headings = re.findall(r"(?m)^#+ (.*)", page.read_text())
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
-
-
-def test_every_link_leads_somewhere_and_every_page_is_listed():
-    broken = []
-    for page in PAGES:
-        prose = re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL)
-        for file, anchor in re.findall(r"\]\(((?!https?:)[\w./-]*)(?:#([\w-]+))?\)", prose):
-            target = page.parent / file if file else page
-            if not target.exists() or (anchor and anchor not in anchors(target)):
-                broken.append(f"{page.name}: {file}#{anchor}")
-    assert broken == []
-    assert [
-        page.name for page in PAGES[1:] if f"docs/{page.name}" not in PAGES[0].read_text()
-    ] == []

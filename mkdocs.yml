@@ -1,0 +1,19 @@
+site_name: peptally
+strict: true
+# The site opens from a folder, and loads nothing from outside.
+use_directory_urls: false
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+nav:
+  - index.md
+  - Experiments: [isobaric.md, dia.md, silac.md, tables.md]
+  - Every study: [designs.md, results.md, input-files.md, cohorts.md]
+  - Other tools: [switching.md, openms.md]
+  - Background: [methods.md, figures.md, architecture.md]
+  - Reference: [commands.md, settings.md, openms-parameters.md]
