@@ -1,6 +1,6 @@
 """Advice for an error that comes of a file or a word in the wrong place of a command."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -33,20 +33,18 @@ def explaining_mix_ups(given: Mapping[str, Any]) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if advice := next(_advice(str(error), given), None):
-            raise InputError(f"{error}\n{advice}") from None
+        if advice := next(_advice(error.files, given), None):
+            raise InputError(f"{error}\n{advice}", files=error.files) from None
         raise
 
 
-def _advice(message: str, given: Mapping[str, Any]) -> Iterator[str]:
+def _advice(at_fault: Collection[str], given: Mapping[str, Any]) -> Iterator[str]:
     from peptally.jobs.check.kinds import other_role
 
     for parameter, role in _ROLES.items():
         value = given.get(parameter) or []
         for path in map(Path, value if isinstance(value, list | tuple) else [value]):
-            if f"{path}: " not in message and f"{path} has " not in message:
-                continue
-            if place := _PLACES.get(other_role(path, role) or ""):
+            if str(path) in at_fault and (place := _PLACES.get(other_role(path, role) or "")):
                 yield f"{path.name} {place}."
     # After `--compare A B`, B is taken for a run.
     if any("/" not in pair for pair in given.get("compare") or ()):

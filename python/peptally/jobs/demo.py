@@ -28,16 +28,14 @@ _DIA_PLAN = DiaPlan(precursors=1200, gradient=300, windows=8, noise_peaks=200)
 
 def demo_isobaric(out: Path) -> tuple[Results, pl.DataFrame]:
     """Returns the results, and per true ratio the number of proteins and their median ratio."""
-    study = _generated(out, partial(write_isobaric_study, plan=IsobaricPlan()))
-    journal.note(f"Generated a TMT study of two conditions in {out / 'input'}.")
+    study = _generated("TMT", out, partial(write_isobaric_study, plan=IsobaricPlan()))
     results = run_isobaric(study.runs, ids=study.ids, design=study.design, out=out)
     return results, _beside_truth(results, study.proteins, "treated/control")
 
 
 def demo_swath(out: Path) -> tuple[Results, pl.DataFrame]:
     """As `demo_isobaric`, for a mixture of three species."""
-    study = _generated(out, partial(write_dia_study, plan=_DIA_PLAN))
-    journal.note(f"Generated a DIA study of two conditions in {out / 'input'}.")
+    study = _generated("DIA", out, partial(write_dia_study, plan=_DIA_PLAN))
     results = run_swath(
         study.runs, library=study.library, design=study.design, compare="A/B", out=out
     )
@@ -47,15 +45,14 @@ def demo_swath(out: Path) -> tuple[Results, pl.DataFrame]:
 def demo_multiplex(out: Path) -> tuple[Results, pl.DataFrame]:
     """As `demo_isobaric`, for three SILAC mixtures with a label swap."""
     plan = MultiplexPlan(proteins=160)
-    study = _generated(out, partial(write_multiplex_study, plan=plan))
-    journal.note(f"Generated a SILAC study of two conditions in {out / 'input'}.")
+    study = _generated("SILAC", out, partial(write_multiplex_study, plan=plan))
     results = run_multiplex(
         study.runs, ids=study.ids, labels=plan.labels, design=study.design, out=out
     )
     return results, _beside_truth(results, study.proteins, "treated/control")
 
 
-def _generated(out: Path, write: Callable[[Path], T]) -> T:
+def _generated(name: str, out: Path, write: Callable[[Path], T]) -> T:
     """The study in `out/input`, a place where a user may keep files of the same names."""
     folder = out / "input"
     with holding(out), writing(folder):
@@ -75,6 +72,7 @@ def _generated(out: Path, write: Callable[[Path], T]) -> T:
         study = write(folder)
         names = {path.name for path in folder.iterdir()} - others
         listing.write_text("\n".join(sorted(names)), "utf-8")
+    journal.note(f"Generated a {name} study of two conditions in {folder}.")
     return study
 
 

@@ -113,8 +113,9 @@ def finish_job(
     tally = outputs.precursors.tally if outputs.precursors else None
     study = Study(record, outputs.tables, tally)
     with timed("report"):
-        for finding in diagnose(study):
-            warn(finding)
+        record["diagnosis"] = diagnosis = diagnose(study)
+        for text in diagnosis:
+            warn(text)
     record["earlier_warnings"] = left = [w for w in outputs.earlier if w not in said.warnings]
     for text in left:
         warn(f"When these data were first analysed: {text}")

@@ -92,35 +92,32 @@ def _isobaric(study: Study, settings: Mapping[str, Any]) -> Iterator[str]:
     if matrix is not None and (matrix[:, 1:].to_numpy() != 0).sum() > matrix.height:
         certified = _input(study, "correction")
         source = "the lot's certificate" if certified else "default values for the kit"
-        using = f", using {source}" if certified or "correction" in settings else ""
-        yield f"Isotope impurities were corrected by non-negative least squares{using}."
+        yield f"Isotope impurities were corrected by non-negative least squares, using {source}."
     else:
         yield "Isotope impurities were not corrected."
-    extraction = settings.get("extraction", {})
-    if purity := extraction.get("min_precursor_purity"):
+    extraction = settings["extraction"]
+    if purity := extraction["min_precursor_purity"]:
         yield f"Spectra with a precursor purity below {purity:.0%} were not quantified."
-    if least := extraction.get("min_precursor_intensity"):
+    if least := extraction["min_precursor_intensity"]:
         yield f"Spectra with a precursor intensity below {least:g} were not quantified."
-    if least := extraction.get("min_reporter_intensity"):
+    if least := extraction["min_reporter_intensity"]:
         yield f"Reporters below an intensity of {least:g} were treated as missing."
-    if extraction.get("discard_low_intensity_quantifications"):
+    if extraction["discard_low_intensity_quantifications"]:
         yield "Spectra with a missing reporter were not quantified."
 
 
 def _swath(study: Study, settings: Mapping[str, Any]) -> Iterator[str]:
     used = [run["calibration"]["tolerances"] for run in study.runs.values()]
-    library, search = _input(study, "library"), settings.get("search")
     yield (
-        f"DIA data of {_runs(study)} were searched against "
-        + (f"the spectral library {library}" if library else "a spectral library")
-        + (f", with up to {search['fragments']} fragments per precursor" if search else "")
-        + " and one mutated decoy per target."
+        f"DIA data of {_runs(study)} were searched against the spectral library "
+        f"{_input(study, 'library')}, with up to {settings['search']['fragments']} fragments per "
+        "precursor and one mutated decoy per target."
     )
     yield (
         "Retention time and m/z were calibrated in each run, and fragments were extracted within "
         f"{_span(own['ms2_ppm'] for own in used)} ppm."
     )
-    if reaches := [own["mobility_reach"] for own in used if own.get("mobility_reach")]:
+    if reaches := [own["mobility_reach"] for own in used if own["mobility_reach"]]:
         yield f"Peaks had to lie within {median(reaches):.2g} of the calibrated ion mobility."
     is_fixed = _is_noted(study, FIXED_SCORE)
     yield (
@@ -221,9 +218,8 @@ def _quantities(study: Study, settings: Mapping[str, Any]) -> Iterator[str]:
             and study.record.get("format_version") != 1
         ):
             yield "A reporter that only some spectra of a sum lacked was fitted from the others."
-    samples = study.samples
-    if samples["plex"].n_unique() > 1 and not samples["plex"].is_unique().all():
-        if settings["plexes"]["bridge"] and (samples["role"] == "bridge").any():
+    if study.plexes:
+        if settings["plexes"]["bridge"] and (study.samples["role"] == "bridge").any():
             yield "Plexes were joined by internal reference scaling on their bridge channels."
         if settings["plexes"]["scaling"] == "controls_average":
             yield "Each protein was scaled to the mean of the control samples of its plex."

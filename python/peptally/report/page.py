@@ -1,14 +1,11 @@
 """The report: one page that holds all that it needs."""
 
 import json
-import re
-from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 
 import jinja2
 
-from peptally.report.diagnosis import diagnose
 from peptally.report.figures import DARK_LEVEL, LEVEL_COLOURS
 from peptally.report.methods import methods_paragraph
 from peptally.report.proteins import MOST_COMPARISONS, packed_proteins
@@ -27,12 +24,6 @@ _KINDS = {
 }
 
 
-@dataclass(frozen=True)
-class _Warning:
-    finding: str
-    advice: str
-
-
 def write_page(path: Path, study: Study) -> None:
     figures = [*quality_figures(study), *run_figures(study)]
     plots, library = _json([figure.plot() for figure in figures]), _plotly()
@@ -41,8 +32,8 @@ def write_page(path: Path, study: Study) -> None:
         data = packed_proteins(study, _LARGEST_PAGE - len(library) - len(plots))
     thresholds = study.record["settings"]["comparisons"]["thresholds"]
     style = {"levelColours": LEVEL_COLOURS, "darkLevel": DARK_LEVEL, "thresholds": thresholds}
-    # A folder from before a check existed has not been warned of its findings.
-    warnings = dict.fromkeys([*diagnose(study), *study.record["warnings"]])
+    # What shows that the experiment has failed comes first.
+    warnings = dict.fromkeys([*study.record.get("diagnosis", ()), *study.record["warnings"]])
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_ASSETS), autoescape=True, undefined=jinja2.StrictUndefined
     )
@@ -50,7 +41,7 @@ def write_page(path: Path, study: Study) -> None:
         kind=_KINDS[study.kind],
         record=study.record,
         counts=_counts(study),
-        warnings=[_split(warning) for warning in warnings],
+        warnings=list(warnings),
         changes=summaries(study),
         most_comparisons=MOST_COMPARISONS,
         figures=figures,
@@ -82,11 +73,6 @@ def _json(value: object) -> str:
     """Without `<`, nothing in it can end its script element."""
     text = json.dumps(value, separators=(",", ":"), allow_nan=False, ensure_ascii=False)
     return text.replace("<", "\\u003c")
-
-
-def _split(warning: str) -> _Warning:
-    finding, *advice = re.split(r"(?<=\.)\s+(?=[A-Z])", warning, maxsplit=1)
-    return _Warning(finding, "".join(advice))
 
 
 def _counts(study: Study) -> dict[str, int]:

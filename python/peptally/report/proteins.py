@@ -30,12 +30,7 @@ class Packed:
 
 def annotations(study: Study) -> pl.DataFrame:
     """The protein table's first columns, with `gene` and `description`."""
-    known = study.tables.get("annotations")
-    proteins = study.tables["proteins"][:, :3]
-    if known is None:
-        return proteins.with_columns(
-            pl.lit(None, pl.String).alias(n) for n in ("gene", "description")
-        )
+    proteins, known = study.tables["proteins"][:, :3], study.tables["annotations"]
     return proteins.join(known, on="protein_group", how="left", maintain_order="left")
 
 

@@ -10,7 +10,12 @@ from peptally.report import figures as fig
 from peptally.report.figures import Figure, Json
 from peptally.report.study import Scores, Study, centred
 
-_STEPS = ("spectra", "table", "PSMs", "precursors", "peptides", "protein")
+# The counts of `run.json` that are shown, in order.
+_STEPS = (
+    *("spectra read", "table rows used", "PSMs read", "PSMs accepted", "precursors accepted"),
+    *("precursors accepted in their run", "precursors quantified", "peptides accepted"),
+    *("protein groups accepted", "protein groups quantified"),
+)
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x", "cross", "star", "hexagon")
 _MOST_CORRELATED = 250
 _MOST_NAMED = 18
@@ -32,12 +37,7 @@ def quality_figures(study: Study) -> Iterator[Figure]:
 
 
 def _rows_kept(counts: dict[str, int]) -> Figure:
-    steps = [
-        step
-        for kind in _STEPS
-        for step in counts
-        if step.startswith(kind) and "MSstats" not in step and "left out" not in step
-    ]
+    steps = [step for step in _STEPS if step in counts]
     values = [counts[step] for step in steps]
     bars = {"type": "bar", "orientation": "h", "x": values, "y": [*range(len(steps))]}
     labels = {"text": [f"{value:,}" for value in values], "hoverinfo": "skip", "textangle": 0}
@@ -74,11 +74,11 @@ def _scores(scores: Scores) -> Figure:
 def _by_group(study: Study, trace: Callable[[Ints], Json]) -> list[Json]:
     """A trace for the samples of each condition, in its colour."""
     groups = study.samples.with_row_index("place").partition_by("group", maintain_order=True)
-    return [
-        trace(group["place"].to_numpy())
-        | {"name": fig.plain(group["group"][0]), "marker": {"color": fig.colour(number)}}
-        for number, group in enumerate(groups)
-    ]
+    traces = [trace(group["place"].to_numpy()) for group in groups]
+    for number, (own, group) in enumerate(zip(traces, groups, strict=True)):
+        own["name"] = fig.plain(group["group"][0])
+        own.setdefault("marker", {})["color"] = fig.colour(number)
+    return traces
 
 
 def _sample_axis(study: Study) -> Json:
@@ -166,38 +166,24 @@ def _components(study: Study) -> Iterator[Figure]:
     variance, vectors = (values[..., ::-1] for values in np.linalg.eigh(product))
     points = x.T @ vectors[:, :2] if is_wide else vectors[:, :2] * np.sqrt(variance[:2].clip(0))
     points *= np.where(points[0] > 0, -1, 1)  # the sign is arbitrary, and must not vary
-    is_plexed = not samples["plex"].is_unique().all() and samples["plex"].n_unique() > 1
-    plexes = samples["plex"].unique(maintain_order=True).to_list() if is_plexed else []
+    plexes = study.plexes
+    is_named = samples["group"].n_unique() == 1 and samples.height <= _MOST_NAMED
+
+    def symbol(plex: str) -> str:
+        return _SYMBOLS[plexes.index(plex) % len(_SYMBOLS)] if plexes else _SYMBOLS[0]
 
     def of_group(own: Ints) -> Json:
         rows = samples[own].select("sample", "plex").rows()
         names = [fig.plain(f"{name}, plex {plex}" if plexes else name) for name, plex in rows]
         xy = dict(zip("xy", fig.numbers(points[own].T), strict=True))
-        trace = {
-            "type": "scatter",
-            "mode": "markers",
-            **xy,
-            "hovertext": names,
-            "hoverinfo": "text",
-        }
-        if samples["group"].n_unique() == 1 and samples.height <= _MOST_NAMED:
-            text = [*map(fig.plain, fig.shortened(samples["sample"]))]
-            trace |= {
-                "mode": "markers+text",
-                "text": text,
-                "textposition": "top center",
-                "cliponaxis": False,
-            }
-        return trace
-
-    def symbol(plex: str) -> str:
-        return _SYMBOLS[plexes.index(plex) % len(_SYMBOLS)] if plexes else _SYMBOLS[0]
+        marker = {"size": 10, "opacity": 0.85, "symbol": [symbol(plex) for _, plex in rows]}
+        trace = {"type": "scatter", "mode": "markers", **xy, "marker": marker}
+        if is_named:
+            trace |= {"mode": "markers+text", "textposition": "top center", "cliponaxis": False}
+            trace["text"] = [*map(fig.plain, fig.shortened(samples["sample"]))]
+        return trace | {"hovertext": names, "hoverinfo": "text"}
 
     traces = _by_group(study, of_group)
-    for trace, group in zip(
-        traces, samples.partition_by("group", maintain_order=True), strict=True
-    ):
-        trace["marker"] |= {"size": 10, "opacity": 0.85, "symbol": [*map(symbol, group["plex"])]}
     traces += [
         {"type": "scatter", "mode": "markers", "x": [None], "y": [None]}
         | {"name": fig.plain(f"plex {plex}"), "marker": {"symbol": symbol(plex), "color": "#666"}}

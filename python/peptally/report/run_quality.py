@@ -154,7 +154,7 @@ def _swath(study: Study) -> Iterator[Figure]:
             for name, key in levels.items()
         },
     )
-    if all(fit.get("cycle_time") for fit in fits.values()):
+    if all(fit["cycle_time"] for fit in fits.values()):
         points = [
             1.7 * fit["tolerances"]["peak_width"] / fit["cycle_time"] for fit in fits.values()
         ]

@@ -76,6 +76,12 @@ class Study:
             .sort(pl.col("column").min().over("group"), "column")
         )
 
+    @property
+    def plexes(self) -> list[str]:
+        """Their names, if the samples fall into several."""
+        plex = self.samples["plex"]
+        return plex.unique(maintain_order=True).to_list() if 1 < plex.n_unique() < len(plex) else []
+
     def logs(self, table: str, rows: pl.Series | None = None) -> Floats:
         """log2 of a table's abundances, by `samples`, which are its last columns."""
         columns = self.tables[table][:, -self.samples.height :]

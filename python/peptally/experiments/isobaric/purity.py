@@ -71,25 +71,24 @@ class PurityTracker:
         listed = listed.drop_nulls("mz").join(own, on="index", maintain_order="left")
         first = pl.col("index").is_first_distinct()
         lower, upper = pl.col("lower_offset"), pl.col("upper_offset")
+        in_ms1, charge = pl.col("level") == 2, pl.col("charge").abs()
         if self._method == "openms":
             rows = listed.filter(first, pl.col("level") > 1)
             rows = rows.with_columns(survey=nearest_scan(rows, scans.filter(level=1), later=False))
-            rows = rows.with_columns(pl.col("charge").abs().fill_null(1).clip(1), in_ms1=True)
-            centre, lower, upper = pl.col("mz"), lower.fill_null(0), upper.fill_null(0)
-            usable = (lower >= 0) & (upper >= 0)
+            in_ms1, charge = pl.lit(True), charge.fill_null(1).clip(1)
         elif self._method == "openms-workflow":
-            rows = listed.filter((first & (pl.col("level") == 2)) | (pl.col("level") > 2))
-            rows = rows.with_columns(pl.col("charge").abs(), in_ms1=pl.col("level") == 2)
-            centre, lower, upper = pl.col("mz"), lower.fill_null(0), upper.fill_null(0)
-            usable = (lower >= 0) & (upper >= 0)
+            rows = listed.filter((first & in_ms1) | (pl.col("level") > 2))
         else:
             notches = _notches(listed.filter(pl.col("level") > 2), scans, precursors)
             rows = pl.concat([listed.filter(first, level=2), notches])
-            rows = rows.with_columns(pl.col("charge").abs(), in_ms1=pl.col("level") == 2)
+        if self._method == "isotopes":
             centre = pl.when(pl.col("target") > 0).then("target").otherwise("mz")
-            usable = (lower >= 0) & (upper >= 0) & (lower + upper > 0)
+            rows = rows.filter(lower + upper > 0)
+        else:
+            centre, lower, upper = pl.col("mz"), lower.fill_null(0), upper.fill_null(0)
         return (
-            rows.filter(usable, (lower + upper).is_not_nan())
+            rows.filter(lower >= 0, upper >= 0, (lower + upper).is_not_nan())
+            .with_columns(charge, in_ms1=in_ms1)
             .join(scans.select(survey="index", t0="rt"), on="survey", maintain_order="left")
             .select(
                 *("index", "rt", "voltage", "survey", "t0", "in_ms1", "mz"),

@@ -58,10 +58,7 @@ class _Found(NamedTuple):
 
 
 def _from_spectra(
-    job: Job,
-    scheme: LabelScheme,
-    design: Design | None,
-    settings: MultiplexSettings,
+    job: Job, scheme: LabelScheme, design: Design | None, settings: MultiplexSettings
 ) -> _Found:
     names = job.admit()
     if not job.inputs["ids"]:
@@ -90,10 +87,7 @@ def _from_spectra(
 
 
 def _from_multiplets(
-    job: Job,
-    scheme: LabelScheme,
-    design: Design | None,
-    settings: MultiplexSettings,
+    job: Job, scheme: LabelScheme, design: Design | None, settings: MultiplexSettings
 ) -> _Found:
     inputs, files, usual = job.inputs, job.inputs["run"], MultiplexSettings()
     if settings.keep_going or settings.cluster.is_used or before_stage.get():
