@@ -1,4 +1,4 @@
-"""The reference pages of the manual, from the commands and the settings' models. `make docs` writes them."""
+"""The manual's reference, from the commands and the settings' models. `make docs` writes it."""
 
 import inspect
 import json
