@@ -6,11 +6,17 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from peptally import journal
 from peptally.arrays import Floats
 from peptally.errors import EmptyResultError
 from peptally.experiments.isobaric.correction import correct_impurities
 from peptally.experiments.isobaric.detection import Layout
-from peptally.experiments.isobaric.reporters import ReporterScans, extract_reporters, select_scans
+from peptally.experiments.isobaric.reporters import (
+    ReporterScans,
+    describe_channels,
+    extract_reporters,
+    select_scans,
+)
 from peptally.experiments.isobaric.settings import ExtractionSettings
 from peptally.model.activation import activation_names
 from peptally.model.ions import MISSING_REASONS, reason_code
@@ -74,6 +80,24 @@ def quantify_scans(
     abundance = np.full(reason.shape, np.nan)
     abundance[passed] = np.where(lacking == 0, corrected, np.nan)
     return Quantified(scans, abundance, reason, raw.summary())
+
+
+def quantify_spectra(
+    name: str,
+    run: ReporterScans,
+    ms2: pl.Series,
+    reporter: pl.Series,
+    layout: Layout,
+    matrix: Floats,
+    settings: ExtractionSettings,
+    unused: frozenset[str],
+) -> Quantified:
+    """As `quantify_scans`, for the spectra `ms2` (null if not found), and says what was found."""
+    found = quantify_scans(run, reporter, layout, matrix, settings, unused)
+    found.reason[ms2.is_null().to_numpy()] = reason_code("no-spectrum")
+    require_signal(name, run, found.reason)
+    journal.note(f"{name}: reporter ions in MS{layout.level}\n{describe_channels(found.summary)}")
+    return found
 
 
 def count_unquantified(reason: NDArray[np.uint8]) -> dict[str, int]:

@@ -21,11 +21,10 @@ from peptally.experiments.isobaric.impurities import correction_matrix, matrix_f
 from peptally.experiments.isobaric.quantification import (
     count_unquantified,
     describe_counts,
-    quantify_scans,
+    quantify_spectra,
     reporter_scans_of,
-    require_signal,
 )
-from peptally.experiments.isobaric.reporters import ReporterScans, describe_channels
+from peptally.experiments.isobaric.reporters import ReporterScans
 from peptally.experiments.isobaric.settings import CorrectionSettings, ExtractionSettings
 from peptally.experiments.isobaric.twins import reporter_twins
 from peptally.experiments.matching.spectra import match_spectra
@@ -36,7 +35,7 @@ from peptally.jobs.settings import IsobaricSettings
 from peptally.jobs.stages.stage import Found, Stage, Tables
 from peptally.model.design import Design
 from peptally.model.identifications import PSM_SCHEMA, Score
-from peptally.model.ions import MEASUREMENT_SCHEMA, Ions, reason_code
+from peptally.model.ions import MEASUREMENT_SCHEMA, Ions
 from peptally.model.spectra import Peaks
 
 
@@ -116,12 +115,10 @@ def quantify_run(given: RunInput, settings: IsobaricSettings) -> RunResult:
     if design and settings.detection.check_reporters:
         _check_design_channels(name, layout, design, in_design)
     unused = set(kit.channels) - in_design if in_design else set(layout.empty_channels)
-    found = quantify_scans(
-        run, psms["reporter"], layout, matrix, settings.extraction, frozenset(unused)
+    ms2, reporter = psms["index"], psms["reporter"]
+    found = quantify_spectra(
+        name, run, ms2, reporter, layout, matrix, settings.extraction, frozenset(unused)
     )
-    found.reason[psms["index"].is_null().to_numpy()] = reason_code("no-spectrum")
-    require_signal(name, run, found.reason)
-    journal.note(f"{name}: reporter ions\n{describe_channels(found.summary)}")
     _report_gaps(name, layout, in_design, count_unquantified(found.reason), psms.height)
 
     measurements = psms.with_columns(found.scans["purity"]).select(MEASUREMENT_SCHEMA.names())
