@@ -52,13 +52,12 @@ def _read(path: Path, summed: bool) -> Design:
     content = load(path, MAX_DESIGN_BYTES)
     if sheet := read_sheet(path, content):
         return sdrf_design(sheet) if sheet.dialect == "sdrf" else openms_design(sheet, summed)
-    table = _without_comments(read_table(path, _COLUMNS, content, typed=True))
-    absent = [column for column in _COLUMNS if column not in table and column not in _REQUIRED]
-    misspelt = misspelt_columns(table, absent)
+    table = _without_comments(read_table(path, _COLUMNS, content, typed=True, hashes=True))
+    misspelt = misspelt_columns(table, _COLUMNS, _REQUIRED)
     if missing := table.missing_columns(_REQUIRED):
         raise file_error(path, missing + misspelt)
     design = complete_design(path, _native_rows(table), misspelt, "native")
-    return with_further_columns(design, table, table.unknown)
+    return with_further_columns(design, (table, design.rows["line"]))
 
 
 def _without_comments(table: Table) -> Table:

@@ -8,6 +8,8 @@ from peptally.chem.kits import plain_label
 
 _UNLABELLED = re.compile(r"(?i)label[ _-]?free|unlabell?ed|MS:1002038|^not a(vailable|pplicable)$")
 WEIGHTS = ("light", "medium", "heavy")
+WEIGHTS_BY_COUNT = {2: WEIGHTS[::2], 3: WEIGHTS}
+WEIGHT_BY_LETTER = {weight[0]: weight for weight in WEIGHTS}
 
 _DIMETHYL = re.compile(r"(?i)dimethyl ?(\d)(?![\dA-Z(])")
 _SILAC = re.compile(r"(?i)(?<![a-z])(light|medium|heavy)(?![a-z])")
@@ -24,7 +26,7 @@ def channels_of(labels: pl.Series) -> pl.Series:
     names = {label: _channel(label) for label in labels.drop_nulls().unique()}
     dimethyls = {label: found for label in names if (found := _DIMETHYL.search(label))}
     shifts = sorted({int(found[1]) for found in dimethyls.values()})
-    if weights := {2: WEIGHTS[::2], 3: WEIGHTS}.get(len(shifts)):
+    if weights := WEIGHTS_BY_COUNT.get(len(shifts)):
         names |= {label: weights[shifts.index(int(one[1]))] for label, one in dimethyls.items()}
     return labels.replace_strict(names, default=None, return_dtype=pl.String).alias("channel")
 

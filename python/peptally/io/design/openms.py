@@ -10,6 +10,7 @@ from peptally.errors import file_error
 from peptally.io.design.labels import channels_of
 from peptally.io.design.rules import (
     complete_design,
+    groups_where,
     lines_text,
     misspelt_columns,
     with_further_columns,
@@ -18,6 +19,8 @@ from peptally.io.design.sheet import Sheet
 from peptally.io.text.numbers import whole_names
 from peptally.io.text.table import Table, folded
 from peptally.model.design import Design
+
+MSSTATS_ROLES = {"norm": "bridge", "empty": "empty"}  # by MSstatsTMT's conditions
 
 _REQUIRED = ("Fraction_Group", "Fraction", "Spectra_Filepath")
 _FACTORS = {
@@ -46,30 +49,18 @@ def openms_design(sheet: Sheet, summed: bool) -> Design:
     rows = _with_factors(rows, files, samples, problems)
     if not problems:
         problems += _faulty_fractions(rows)
-    rows = _with_blocks(rows).with_columns(role=_role(summed))
+    rows = with_blocks(rows).with_columns(role=_role(summed))
     if summed:
         rows = rows.sort("order", maintain_order=True)
     design = complete_design(sheet.path, rows, problems, "summed" if summed else "openms")
-    design = _with_extras(design, rows, files, samples)
+    lines = design.rows["line"]
+    described = [(samples, lines.replace_strict(rows["line"], rows["order"]))] if samples else []
+    design = with_further_columns(design, (files, lines), *described)
     numbers = rows["channel"].cast(pl.Int64, strict=False)
     return replace(
         design,
         by_position=(numbers < _LOWEST_REPORTER).any(),
         mixtures=dict(rows.drop_nulls("mixture").select("file", "mixture").rows()),
-    )
-
-
-def _with_extras(design: Design, rows: pl.DataFrame, files: Table, samples: Table | None) -> Design:
-    design = with_further_columns(design, files, files.unknown)
-    if samples is None or not samples.unknown:
-        return design
-    lines = design.rows["line"].replace_strict(rows["line"], rows["order"])
-    places = samples.lines.search_sorted(lines)
-    return design.with_extras(
-        pl.DataFrame(
-            design.extras.to_dict()
-            | {name: samples.names(name)[places] for name in samples.unknown}
-        )
     )
 
 
@@ -86,8 +77,7 @@ def _tables(sheet: Sheet) -> tuple[Table, Table | None]:
     samples = sheet.table(sheet.rows[split:], _COLUMNS) if sheet.rows[split:] else None
     problems = files.missing_columns(_REQUIRED)
     for table in filter(None, (files, samples)):
-        absent = [name for name in _COLUMNS if name not in table and name not in _REQUIRED]
-        problems += misspelt_columns(table, absent)
+        problems += misspelt_columns(table, _COLUMNS, _REQUIRED)
     if problems:
         raise file_error(sheet.path, problems)
     return files, samples
@@ -147,7 +137,7 @@ def _with_factors(
     )
     problems += [
         f"{lines_text(group['order'])} all describe the sample '{group['sample'][0]}'. Keep one."
-        for group in factors.filter(pl.col("sample").is_duplicated()).partition_by("sample")
+        for group in groups_where(factors, ["sample"], pl.len() > 1)
     ]
     rows = rows.drop(factors.columns[2:]).join(
         factors.unique("sample", keep="first"), on="sample", how="left", maintain_order="left"
@@ -155,9 +145,7 @@ def _with_factors(
     problems += [
         f"{lines_text(group['line'])}: the sample '{group['sample'][0]}' is not in the table of "
         f"samples that starts in line {samples.header_line}. Add it there."
-        for group in rows.drop_nulls("sample")
-        .filter(pl.col("order").is_null())
-        .partition_by("sample")
+        for group in groups_where(rows.drop_nulls("sample"), ["sample"], pl.col("order").is_null())
     ]
     return rows
 
@@ -170,13 +158,12 @@ def _faulty_fractions(rows: pl.DataFrame) -> Iterator[str]:
             f"there is a fraction group {groups[-1]}, but no group {gap}. Number the fraction "
             "groups from 1 without gaps."
         )
-    several = pl.col("file").n_unique() > 1
-    for group in rows.filter(several.over("plex", "fraction")).partition_by("plex", "fraction"):
+    for group in groups_where(rows, ["plex", "fraction"], pl.n_unique("file") > 1):
         yield (
             f"{lines_text(group['line'])} name different files for fraction {group['fraction'][0]} "
             f"of fraction group {group['plex'][0]}. Give a repeat a fraction group of its own."
         )
-    for group in rows.filter(pl.col("fraction").n_unique().over("file") > 1).partition_by("file"):
+    for group in groups_where(rows, ["file"], pl.n_unique("fraction") > 1):
         yield f"{lines_text(group['line'])} give '{group['file'][0]}' several fractions. Keep one."
     labelled = rows.drop_nulls("channel")
     fractions, labels = (
@@ -193,17 +180,19 @@ def _faulty_fractions(rows: pl.DataFrame) -> Iterator[str]:
 
 
 def _role(summed: bool) -> pl.Expr:
-    """MSstatsTMT's conditions `Norm` and `Empty`. OpenMS counts an empty channel as a sample."""
-    roles = {"norm": "bridge"} if summed else {"norm": "bridge", "empty": "empty"}
+    """OpenMS counts an empty channel as a sample."""
+    roles = {"norm": "bridge"} if summed else MSSTATS_ROLES
     role = pl.col("condition").str.to_lowercase().replace_strict(roles, default="sample")
     return pl.when(pl.col("channel").is_not_null()).then(role)
 
 
-def _with_blocks(rows: pl.DataFrame) -> pl.DataFrame:
+def with_blocks(rows: pl.DataFrame) -> pl.DataFrame:
     """To MSstats, a biological replicate in two conditions is one subject, measured twice."""
-    study = rows.filter(~pl.col("condition").str.to_lowercase().is_in(["norm", "empty"]))
-    conditions = study.drop_nulls("replicate").group_by("replicate").agg(n=pl.n_unique("condition"))
-    paired = bool((conditions["n"] > 1).any())
-    if paired:
-        journal.note("Samples of different conditions that share a BioReplicate count as paired.")
-    return rows.with_columns(block=pl.when(pl.lit(paired)).then("replicate"))
+    no_subject = pl.col("condition").str.to_lowercase().is_in(list(MSSTATS_ROLES))
+    stated = rows.drop_nulls(["replicate", "condition"])
+    study = stated.filter(pl.col("channel").is_null() | ~no_subject)
+    conditions = study.group_by("replicate").agg(pl.n_unique("condition"))["condition"]
+    if len(conditions) < 2 or not (conditions > 1).any():
+        return rows
+    journal.note("Samples of different conditions that share a BioReplicate count as paired.")
+    return rows.with_columns(block="replicate")

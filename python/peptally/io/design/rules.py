@@ -1,6 +1,6 @@
 """What every design must satisfy, and what is filled in, whichever dialect it was written in."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Literal
 
@@ -35,14 +35,14 @@ _HEADERS = {
 def complete_design(
     path: Path, rows: pl.DataFrame, problems: list[str], reading: Reading
 ) -> Design:
-    """Check and complete `rows`, which lack only `run`. `problems` are those found so far.
+    """Check and complete `rows`; an absent column is empty. `problems` are those found so far.
 
     A column `repeat` may tell technical replicates apart.
     """
-    if "repeat" not in rows.columns:
-        rows = rows.with_columns(repeat=pl.lit(None, pl.String))
+    absent = [name for name in (*DESIGN_SCHEMA, "repeat") if name not in rows.columns]
+    rows = rows.with_columns(pl.lit(None, pl.String).alias(name) for name in absent)
     rows = _with_roles(_without_placeholders(rows)).with_columns(
-        run=pl.col("file").replace({file: run_name(file) for file in rows["file"].drop_nulls()}),
+        run=runs_of(rows["file"]),
         # Spellings of one channel, as far as they can be told without the kit.
         label=pl.col("channel").replace(
             {text: plain_label(text) or text.casefold() for text in rows["channel"].drop_nulls()}
@@ -74,13 +74,18 @@ def complete_design(
     return Design(rows.select(DESIGN_SCHEMA.names()).cast(DESIGN_SCHEMA), str(path))
 
 
-def with_further_columns(design: Design, table: Table, columns: Iterable[str]) -> Design:
-    """The design with these columns of its table as `extras`."""
-    cells = pl.DataFrame([table.names(column) for column in columns])
-    if not cells.width:
-        return design
-    places = table.lines.search_sorted(design.rows["line"])
-    return design.with_extras(cells[places])
+def runs_of(files: pl.Series) -> pl.Series:
+    return files.replace({file: run_name(file) for file in files.drop_nulls().unique()})
+
+
+def with_further_columns(design: Design, *tables: tuple[Table, pl.Series]) -> Design:
+    """With the unknown columns of each table as `extras`, taken from its line for each row."""
+    cells = {
+        name: table.names(name)[table.lines.search_sorted(lines)]
+        for table, lines in tables
+        for name in table.unknown
+    }
+    return design.with_extras(pl.DataFrame(cells))
 
 
 def _without_placeholders(rows: pl.DataFrame) -> pl.DataFrame:
@@ -144,7 +149,7 @@ def _with_plexes(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _contradictions(rows: pl.DataFrame) -> Iterator[str]:
-    for group in _groups(rows, ["run", "label"], pl.len() > 1):
+    for group in groups_where(rows, ["run", "label"], pl.len() > 1):
         channel = f"channel {group['channel'][0]} of " if group["channel"][0] else ""
         advice = "Keep one row." if channel else "Keep one row, or add the column 'channel'."
         lines, run = lines_text(group["line"]), group["run"][0]
@@ -172,7 +177,9 @@ def _faulty_plexes(rows: pl.DataFrame) -> Iterator[str]:
 def _uneven_fractions(rows: pl.DataFrame) -> Iterator[str]:
     used = _used(rows)
     repeated = pl.col("run").n_unique() > 1
-    for group in _groups(used.drop_nulls("fraction"), ["plex", "sample", "fraction"], repeated):
+    for group in groups_where(
+        used.drop_nulls("fraction"), ["plex", "sample", "fraction"], repeated
+    ):
         yield (
             f"{lines_text(group['line'])} are all fraction {group['fraction'][0]} of the sample "
             f"'{group['sample'][0]}', whose other fractions are not repeated as often. Correct the "
@@ -185,7 +192,7 @@ def _used(rows: pl.DataFrame) -> pl.DataFrame:
     return used.unique(["run", "label"], keep="first").sort("line")
 
 
-def _groups(rows: pl.DataFrame, keys: list[str], faulty: pl.Expr) -> list[pl.DataFrame]:
+def groups_where(rows: pl.DataFrame, keys: list[str], faulty: pl.Expr) -> list[pl.DataFrame]:
     return rows.filter(faulty.over(keys)).partition_by(keys, maintain_order=True)
 
 
@@ -196,11 +203,10 @@ def _disagreements(
     subject: str,
     advice: str = "It can have only one.",
 ) -> Iterator[str]:
-    shown = "channel" if column == "label" else column
-    for group in _groups(rows, keys, pl.col(column).n_unique() > 1):
-        firsts = group.filter(pl.col(column).is_first_distinct()).select(shown, "line").head(6)
+    for group in groups_where(rows, keys, pl.col(column).n_unique() > 1):
+        firsts = group.filter(pl.col(column).is_first_distinct()).select(column, "line").head(6)
         found = " and ".join(f"'{value or ''}' (line {line})" for value, line in firsts.rows())
-        yield f"{subject.format(**group.row(0, named=True))} has the {shown} {found}. {advice}"
+        yield f"{subject.format(**group.row(0, named=True))} has the {column} {found}. {advice}"
 
 
 def _with_separate_repeats(path: Path, rows: pl.DataFrame, reading: Reading) -> pl.DataFrame:
@@ -216,17 +222,14 @@ def _with_separate_repeats(path: Path, rows: pl.DataFrame, reading: Reading) -> 
             ignore_nulls=True,
         )
         rows = rows.with_columns(sample=pl.when(_USED).then(name))
-        if not (clashes := _groups(rows, ["sample"], pl.col("written").n_unique() > 1)):
+        if not (clashes := groups_where(rows, ["sample"], pl.col("written").n_unique() > 1)):
             break
-    if clashes:
-        raise file_error(
-            path,
-            [
-                f"{lines_text(group['line'])}: '{group['sample'][0]}' is needed to tell repeats of "
-                "one name apart, but is already a sample's name. Rename one of them."
-                for group in clashes
-            ],
-        )
+    if problems := [
+        f"{lines_text(group['line'])}: '{group['sample'][0]}' is needed to tell repeats of "
+        "one name apart, but is already a sample's name. Rename one of them."
+        for group in clashes
+    ]:
+        raise file_error(path, problems)
     renamed = rows.filter(pl.col("sample") != pl.col("written"))["sample"]
     if len(renamed):
         names = renamed.unique(maintain_order=True)
@@ -239,7 +242,7 @@ def _with_separate_repeats(path: Path, rows: pl.DataFrame, reading: Reading) -> 
 
 def _spellings(rows: pl.DataFrame, column: str) -> Iterator[str]:
     folded = rows.with_columns(folded=pl.col(column).str.normalize("NFKC").str.to_lowercase())
-    for group in _groups(folded, ["folded"], pl.col(column).n_unique() > 1):
+    for group in groups_where(folded, ["folded"], pl.col(column).n_unique() > 1):
         yield " and ".join(f"'{name}'" for name in group[column].unique(maintain_order=True))
 
 
@@ -247,8 +250,9 @@ def lines_text(lines: pl.Series | list[int]) -> str:
     return f"line{'s' * (len(lines) > 1)} {listed(list(lines), 8, quoted=False)}"
 
 
-def misspelt_columns(table: Table, absent: list[str]) -> list[str]:
+def misspelt_columns(table: Table, known: Iterable[str], required: Collection[str]) -> list[str]:
     """A misspelt `replicate` or `role` would change the statistics if it were passed over."""
+    absent = [name for name in known if name not in table and name not in required]
     problems, unused = [], []
     for header in table.unknown:
         similar = [name for name in absent if one_slip_apart(header, name)]

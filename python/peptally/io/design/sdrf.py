@@ -10,11 +10,10 @@ from peptally.chem.kits import KITS
 from peptally.chem.unimod import ISOBARIC_TAGS
 from peptally.errors import file_error
 from peptally.io.design.labels import WEIGHTS, channels_of, term_fields
-from peptally.io.design.rules import complete_design
-from peptally.io.design.sdrf_rows import one_row_per_channel, with_files, with_sample_names
+from peptally.io.design.rules import complete_design, lines_text, runs_of
 from peptally.io.design.sheet import Sheet
 from peptally.io.text.table import Table, folded
-from peptally.model.design import Design
+from peptally.model.design import RESERVED_SAMPLE_NAMES, Design
 
 _REQUIRED = ("source name", "comment[data file]")
 _COLUMNS = {
@@ -32,6 +31,7 @@ _COLUMNS = {
 _UNSTATED = r"(?i)^not (available|applicable)$"
 _REFERENCE = r"(?i)(^|[^a-z])(pool(ed)?|ref(erence)?|bridge|norm)([^a-z]|$)"
 _SAME_TAG = 0.0005  # Da; iTRAQ 8-plex and TMTpro differ by 0.0018
+_PLACE = ("run", "channel")
 
 
 def sdrf_design(sheet: Sheet) -> Design:
@@ -55,9 +55,8 @@ def sdrf_design(sheet: Sheet) -> Design:
             "individual": _stated(table, "characteristics[individual]"),
         }
     )
-    rows = _with_replicates(table, _with_roles(one_row_per_channel(with_files(rows))))
-    unknown = pl.lit(None, pl.String)
-    rows = with_sample_names(rows).with_columns(plex=unknown, block=unknown)
+    rows = _with_replicates(table, _with_roles(_one_row_per_channel(_with_files(rows))))
+    rows = _with_sample_names(rows)
     tag_mass = _tag_mass(table, rows["channel"].drop_nulls().unique().to_list(), problems)
     design = replace(complete_design(sheet.path, rows, problems, "sdrf"), tag_mass=tag_mass)
     return design.with_extras(_extras(table, rows))
@@ -189,3 +188,56 @@ def _mass_if_tag(fields: dict[str, str]) -> float | None:
     # People write `TMT` for any of its kits, not for the zero-plex that Unimod calls so.
     del known["tmt"]
     return known.get(accession) or known.get(re.sub(r"^tmtpro\d+plex$", "tmtpro", name))
+
+
+def _one_row_per_channel(rows: pl.DataFrame) -> pl.DataFrame:
+    """Rows of one run and channel become one, where they describe one sample or its ingredients.
+
+    A row may stand for each organism of a mixture, each labelled residue, or each file of a run.
+    `lines` has those of all that were merged.
+    """
+    rows = rows.with_columns(run=runs_of(rows["file"]))
+    channel = pl.col("channel")
+    # Beside a heavy sample, the one without a label is light.
+    is_light = (channel == "heavy").any() & ~(channel == "light").any()
+    rows = rows.with_columns(channel.fill_null(pl.when(is_light.over("run")).then(pl.lit("light"))))
+    same = pl.struct("sample", "condition").n_unique() == 1
+    mixed = (
+        pl.col("organism").drop_nulls().n_unique() == pl.struct("sample", "condition").n_unique()
+    )
+    apart = pl.when(~(same | mixed).over(_PLACE) | pl.col("run").is_null()).then("line")
+    merged = rows.group_by(*_PLACE, apart.alias("apart"), maintain_order=True).agg(
+        pl.col("sample", "condition").drop_nulls().unique().sort().str.join("+"),
+        pl.exclude("sample", "condition").drop_nulls().first(),
+        lines="line",
+    )
+    return merged.with_columns(pl.col("sample", "condition").replace("", None)).drop("run", "apart")
+
+
+def _with_files(rows: pl.DataFrame) -> pl.DataFrame:
+    """Samples that were never measured have `not available` for a file."""
+    absent = pl.col("file").str.contains(_UNSTATED).fill_null(False)
+    lines = rows.filter(absent)["line"]
+    if not 0 < len(lines) < rows.height:
+        return rows
+    journal.note(f"The SDRF names no data file in {lines_text(lines)}, which are left out.")
+    return rows.filter(~absent)
+
+
+def _with_sample_names(rows: pl.DataFrame) -> pl.DataFrame:
+    """A source that stands for several samples gets what tells them apart appended."""
+    sample, replicate = pl.col("sample"), pl.col("replicate")
+
+    def appended(part: pl.Expr, varies: pl.Expr) -> pl.Expr:
+        name = pl.concat_str(sample, pl.when(varies).then(part), separator="_", ignore_nulls=True)
+        return pl.when(sample.is_not_null()).then(name).alias("sample")
+
+    for column in ("condition", "role"):
+        rows = rows.with_columns(appended(pl.col(column), pl.n_unique(column).over("sample") > 1))
+    only = pl.when(replicate.drop_nulls().n_unique() == 1).then(replicate.drop_nulls().first())
+    rows = rows.with_columns(replicate.fill_null(only.over("sample")))
+    # A number that merely rises with the fraction may have been dragged down a spreadsheet.
+    rows = rows.with_columns(several=replicate.n_unique().over("sample", "fraction") > 1)
+    rows = rows.with_columns(appended(replicate, pl.col("several").any().over("sample")))
+    reserved = sample.str.to_lowercase().is_in(RESERVED_SAMPLE_NAMES)
+    return rows.with_columns(appended(pl.lit(""), reserved))

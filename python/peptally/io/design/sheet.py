@@ -16,6 +16,7 @@ from peptally.io.text.cells import (
     sheet_rows,
     split_line,
     split_records,
+    trimmed,
 )
 from peptally.io.text.table import Synonyms, Table, folded, table_of_rows
 
@@ -53,15 +54,17 @@ class Sheet:
 def read_sheet(path: Path, content: Content) -> Sheet | None:
     """The rows of an OpenMS design or an SDRF; None for any other table."""
     for delimiter, rows, name in readings(path, content, (*DELIMITERS, " ")):
-        for header in rows:
-            if dialect := _dialect(header):
-                if dialect == "sdrf":
-                    _refuse_marked_sources(path, content, delimiter, name, header)
-                if isinstance(content, bytes):
-                    found = _text_rows(path, content, delimiter or "", header)
-                else:
-                    found = sheet_rows(content[name])[header.line - 1 :]
-                return Sheet(path, dialect, delimiter, _filled(found))
+        header, dialect = next(((row, one) for row in rows if (one := _dialect(row))), (None, None))
+        if not (header and dialect):
+            continue
+        if isinstance(content, bytes):
+            below = _text_rows(path, content, delimiter or "", header)
+        else:
+            below = sheet_rows(content[name])[header.line :]
+        if dialect == "sdrf":
+            _refuse_marked_sources(path, below, len(header.cells))
+        kept = [header, *(row for row in below if any(row.cells) and not row.is_comment)]
+        return Sheet(path, dialect, delimiter, [Row(line, trimmed(cells)) for line, cells in kept])
     return None
 
 
@@ -72,33 +75,27 @@ def comment_or_name(line: int, cell: str) -> str:
     )
 
 
-def _refuse_marked_sources(
-    path: Path, content: Content, delimiter: str | None, sheet: str, header: Row
-) -> None:
-    if isinstance(content, bytes):
-        lines = enumerate(content.decode().split("\n"), 1)
-        rows = [Row(n, split_line(text, delimiter or "")) for n, text in lines if "#" in text[:2]]
-    else:
-        rows = sheet_rows(content[sheet])
+def _refuse_marked_sources(path: Path, rows: list[Row], width: int) -> None:
     if problems := [
         comment_or_name(row.line, row.cells[0])
         for row in rows
-        if row.line > header.line and row.is_comment and re.fullmatch(HASH_NAME, row.cells[0])
-        if sum(map(bool, row.cells)) > len(header.cells) / 2
+        if row.is_comment and re.fullmatch(HASH_NAME, row.cells[0])
+        if sum(map(bool, row.cells)) > width / 2
     ]:
         raise file_error(path, problems)
 
 
 def _text_rows(path: Path, text: bytes, delimiter: str, header: Row) -> list[Row]:
-    lines = text.decode().split("\n")[header.line :]
+    lines = dict(enumerate(text.decode().split("\n")[header.line :], header.line + 1))
     # A quotation mark in a comment must not reach the parser.
-    body = "\n".join("" if _is_comment(line, delimiter) else line for line in lines)
+    comments = {
+        number: Row(number, split_line(line, delimiter))
+        for number, line in lines.items()
+        if Row(number, [line.partition(delimiter)[0].strip()]).is_comment
+    }
+    body = "\n".join("" if number in comments else line for number, line in lines.items())
     check_ending(path, body.encode(), delimiter, len(header.cells))
-    return [header, *split_records(path, body, delimiter, header.line + 1)]
-
-
-def _is_comment(line: str, delimiter: str) -> bool:
-    return Row(0, [line.partition(delimiter)[0].strip()]).is_comment
+    return [*split_records(path, body, delimiter, header.line + 1), *comments.values()]
 
 
 def _dialect(row: Row) -> Dialect | None:
@@ -109,12 +106,3 @@ def _dialect(row: Row) -> Dialect | None:
         return "sdrf"
     own = "spectrafilepath" in names or ("fractiongroup" in names and not names & _NATIVE_ONLY)
     return "openms" if own and len(names & _OPENMS) > 1 else None
-
-
-def _filled(rows: list[Row]) -> list[Row]:
-    """The header and the rows that hold data, without their trailing empty cells."""
-    kept = [rows[0], *(row for row in rows[1:] if any(row.cells) and not row.is_comment)]
-    for row in kept:
-        while not row.cells[-1]:
-            row.cells.pop()
-    return kept

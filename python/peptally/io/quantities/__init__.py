@@ -10,17 +10,19 @@ from peptally.errors import SettingsError, did_you_mean, file_error, listed
 from peptally.io.files import read_head
 from peptally.io.quantities import consensus
 from peptally.io.quantities.assembly import features_of
-from peptally.io.quantities.dialect import check_needs, fits, layout_of, with_values
-from peptally.io.quantities.dialects import unknown
-from peptally.io.quantities.dialects.dia import ALPHADIA, DIANN, SPECTRONAUT
-from peptally.io.quantities.dialects.fragpipe import FRAGPIPE, TMT_INTEGRATOR
-from peptally.io.quantities.dialects.maxquant import MAXQUANT, with_reporter_names
-from peptally.io.quantities.dialects.msstats import MSSTATS
-from peptally.io.quantities.dialects.sage import SAGE
+from peptally.io.quantities.dialect import (
+    Q_VALUES,
+    Layout,
+    check_needs,
+    fits,
+    layout_of,
+    with_values,
+)
+from peptally.io.quantities.dialects import DIALECTS, unknown
+from peptally.io.quantities.dialects.maxquant import with_reporter_names
 from peptally.io.quantities.discoverer.reader import is_discoverer_export, read_discoverer_export
 from peptally.io.quantities.implied_design import implied_design
 from peptally.io.quantities.labels import with_labels
-from peptally.io.quantities.layout import Q_VALUES, Layout
 from peptally.io.quantities.rows import Rows, read_rows
 from peptally.io.quantities.settings import TableSettings
 from peptally.io.quantities.source import Source
@@ -28,10 +30,6 @@ from peptally.model.design import Design
 from peptally.model.features import QuantityTable
 
 _USUAL_FDR = 0.01
-_DIALECTS = (
-    *(*MSSTATS, *DIANN, *SPECTRONAUT, *MAXQUANT),
-    *(*TMT_INTEGRATOR, *FRAGPIPE, *SAGE, *ALPHADIA),
-)
 
 
 def read_quantity_table(
@@ -103,12 +101,12 @@ def _named_columns(source: Source, settings: TableSettings) -> dict[str, str]:
 
 def _layout(source: Source, design: Design | None, named: dict[str, str]) -> Layout:
     """That of the first dialect whose marks and intensities the table has."""
-    fitting = [dialect for dialect in _DIALECTS if fits(dialect, source)]
+    fitting = [dialect for dialect in DIALECTS if fits(dialect, source)]
     if not fitting:
         return unknown.layout(source, design, named)
-    layouts = ((dialect, layout_of(dialect, source, named)) for dialect in fitting)
-    dialect, layout = next((one for one in layouts if one[1].values), (fitting[-1], None))
-    layout = layout or layout_of(dialect, source, named)
+    for dialect in fitting:
+        if (layout := layout_of(dialect, source, named)).values:
+            break
     is_long = len(layout.values) == 1 and "run" in layout.columns
     if design and not is_long and (samples := unknown.all_named(source, design)):
         layout = with_values(layout, samples)

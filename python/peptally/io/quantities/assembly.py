@@ -10,10 +10,9 @@ from peptally.arrays import Floats, Ints
 from peptally.chem.kits import plain_label
 from peptally.errors import file_error
 from peptally.io.files import run_name
-from peptally.io.quantities.layout import Layout
+from peptally.io.quantities.dialect import Layout
 from peptally.io.quantities.names import group_lists
-from peptally.io.quantities.rows import Rows
-from peptally.io.quantities.verdicts import sifted
+from peptally.io.quantities.rows import Rows, sifted
 from peptally.model.features import COLUMN_SCHEMA, FEATURE_SCHEMA, GROUP_SCHEMA, Features
 from peptally.model.reporter_gaps import with_gaps_filled
 

@@ -10,8 +10,9 @@ from peptally import journal
 from peptally.chem.kits import plain_label
 from peptally.chem.notation import to_proforma
 from peptally.errors import file_error
+from peptally.io.design.labels import WEIGHTS, WEIGHTS_BY_COUNT
+from peptally.io.quantities.dialect import Habits, Layout, Values
 from peptally.io.quantities.labels import light_form
-from peptally.io.quantities.layout import Habits, Layout, Values
 from peptally.io.quantities.rows import Rows, checked_rows, completed
 from peptally.io.text.decoding import as_utf8
 from peptally.io.text.xml_tables import Element, read_xml_tables
@@ -35,7 +36,6 @@ _ELEMENTS = {
 _IS_Q_VALUE = pl.col("score_type").str.contains("(?i)q.?value")
 _IS_ERROR_PROBABILITY = pl.col("score_type").str.contains("(?i)posterior.error|^pep$")
 _SCORE = pl.col("score").cast(pl.Float64, strict=False)
-_WEIGHTS = {2: ("light", "heavy"), 3: ("light", "medium", "heavy")}
 
 
 def is_consensusxml(head: bytes) -> bool:
@@ -46,7 +46,7 @@ def read_consensus_rows(path: Path, fdr: float) -> tuple[Rows, Layout]:
     """A row per element and protein group, for the features whose identifications agree."""
     tables = read_xml_tables(path, _ELEMENTS)
     maps = _maps(tables["map"])
-    hits = _best_hits(path, tables, fdr, labelled=maps["channel"].is_in(_WEIGHTS[3]).any())
+    hits = _best_hits(path, tables, fdr, labelled=maps["channel"].is_in(WEIGHTS).any())
     elements = tables["element"].join(maps, on="map", how="left", maintain_order="left")
     intensity = pl.col("it").cast(pl.Float64, strict=False)
     faulty = elements.filter(pl.col("run").is_null() | intensity.is_infinite().fill_null(True))
@@ -92,7 +92,7 @@ def _maps(maps: pl.DataFrame) -> pl.DataFrame:
             rows += [(one, name if alone else f"map {one}", None) for one in own["id"]]
             continue
         positions = [str(n) for n in range(1, own.height + 1)]
-        channels = reporters if all(reporters) else _WEIGHTS.get(own.height, positions)
+        channels = reporters if all(reporters) else WEIGHTS_BY_COUNT.get(own.height, positions)
         rows += [(one, name or "run", c) for one, c in zip(own["id"], channels, strict=True)]
     return pl.DataFrame(rows, dict.fromkeys(("map", "run", "channel"), pl.String), orient="row")
 

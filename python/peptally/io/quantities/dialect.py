@@ -1,4 +1,4 @@
-"""A program's table described as data, and how a description is applied to a header.
+"""A program's table described as data, and the layout that this gives to one table's columns.
 
 Spellings of one column are separated by `|`, in order of preference. Letter case and punctuation
 never count.
@@ -7,18 +7,71 @@ never count.
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
+
+import polars as pl
 
 from peptally.chem.kits import plain_label
-from peptally.io.quantities.layout import Habits, Layout, Values
+from peptally.io.design.labels import WEIGHT_BY_LETTER
 from peptally.io.quantities.source import Source
 
 OTHERS = "all other columns of numbers"
 TRAILING = "the columns of numbers after the last known one"
 
-_ONLY_RUN = "experiment"
 # FragPipe's unused channels, as they are numbered when read; and the references of its plexes.
 _NO_SAMPLE = re.compile(r"(?:NA|na)(?: \(\d+\)|\.+\d*)?|na_[2-9]|RefD?Int_.*")
-_LABELS = {"l": "light", "m": "medium", "h": "heavy"}
+# Roles of columns. Any other role is text that only `prepare` or `design` needs.
+TEXTS = (
+    *("protein", "peptide", "ion", "run", "channel", "gene", "description"),
+    "sequence",  # stands in where the cell of the peptide is empty
+    "holders",  # every protein with the peptide
+    "form",  # the labelled form of a row whose intensity is that of all forms together
+)
+Q_VALUES = (
+    *("run_q", "peptide_q", "protein_q", "run_protein_q", "library_q", "library_protein_q"),
+    *("channel_q", "translated_q", "named_q"),
+)
+NUMBERS = ("charge", "rt", "peptides", *Q_VALUES)
+FLAGS = (
+    *("decoy", "contaminant", "only_by_site", "imputed", "excluded", "truncated"),
+    *("standard", "quantitative", "identified"),
+)
+
+
+class Values(NamedTuple):
+    """A column of intensities. A long table's rows name the run, and maybe the channel."""
+
+    header: str
+    run: str | None = None
+    channel: str | None = None
+    q_value: str | None = None  # the header of a column with each cell's q-value
+
+
+@dataclass(frozen=True, kw_only=True)
+class Habits:
+    """What holds for all tables of a kind, besides the names of their columns."""
+
+    prepare: Sequence[pl.Expr] = ()  # columns that are derived from those read
+    # "log2 or linear" is for a program that writes either, and never another.
+    scale: Literal["auto", "linear", "log2", "log10", "log2 or linear"] = "auto"
+    rt_unit: float = 60  # seconds
+    # What `;` stands between: one group's proteins, groups, or proteins that nobody has grouped.
+    lists: Literal["members", "groups", "holders"] = "members"
+    # What several rows of one ion and run are: its parts, measurements of one peak, or not meant.
+    repeats: Literal["parts", "same peak", "none"] = "parts"
+    unlabelled_rows: bool = False  # the channel is empty for a peptide that can carry no label
+    # From a row per run and channel, with its condition and the like, to rows of a design.
+    design: Callable[[pl.DataFrame], pl.DataFrame | None] | None = None
+
+
+@dataclass(frozen=True)
+class Layout:
+    kind: str
+    values: Sequence[Values]
+    columns: Mapping[str, str]  # the header for each role that the table has
+    habits: Habits = field(default_factory=Habits)
+    reporters: bool = False  # the channels are isobaric, whatever they are called
+    placeholders: int = 0  # first rows that only stand for a run and channel
 
 
 @dataclass(frozen=True)
@@ -37,7 +90,7 @@ class Dialect:
     facts: str = ""  # further columns that hold no sample
     cell_q_value: str = ""  # a header with `{run}`
     only_if: Callable[[Source], bool] | None = None  # where headers do not tell two dialects apart
-    only_run: str = _ONLY_RUN  # the name of a run that the table does not name
+    only_run: str = "experiment"  # the name of a run that the table does not name
 
 
 def spelt(source: Source, spellings: str) -> str | None:
@@ -104,7 +157,7 @@ def _values(dialect: Dialect, source: Source, quantity: str) -> list[Values]:
         numbers = [int(one["number"]) for _, one in found]  # from 0 or 1
         written = [str(number + 1 - min(*numbers, 1)) for number in numbers]
     elif found and "label" in found[0][1]:
-        written = [_LABELS.get(label := one["label"].lower(), label) for _, one in found]
+        written = [WEIGHT_BY_LETTER.get(label := one["label"].lower(), label) for _, one in found]
         if len(set(written)) < 2 or not any(len(source.sample(header)) for header, _ in found):
             return []
     elif "{channel}" in quantity:

@@ -8,9 +8,9 @@ import polars as pl
 from peptally.errors import InputError
 from peptally.io.design.rules import complete_design
 from peptally.io.quantities.assembly import run_names
-from peptally.io.quantities.layout import Layout
+from peptally.io.quantities.dialect import Layout
 from peptally.io.quantities.rows import Rows
-from peptally.model.design import DESIGN_SCHEMA, Design
+from peptally.model.design import Design
 
 _FACTS = ("condition", "replicate", "fraction", "experiment", "mixture", "injection")
 
@@ -32,10 +32,8 @@ def implied_design(path: Path, rows: Rows, layout: Layout, given: Design | None)
     stated = layout.habits.design(runs)
     if stated is None:
         return None
-    absent = [name for name in DESIGN_SCHEMA if name not in stated.columns]
-    stated = stated.with_columns(pl.lit(None, pl.String).alias(name) for name in absent)
     try:
-        design = complete_design(path, stated.with_columns(file="run").drop("run"), [], "openms")
+        design = complete_design(path, stated.with_columns(file="run"), [], "openms")
     except InputError as error:
         if given:
             return None

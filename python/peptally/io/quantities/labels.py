@@ -11,11 +11,11 @@ import polars as pl
 
 from peptally import journal
 from peptally.errors import file_error
-from peptally.io.quantities.layout import Layout
+from peptally.io.design.labels import WEIGHT_BY_LETTER, WEIGHTS
+from peptally.io.quantities.dialect import Layout
 from peptally.io.quantities.names import peptidoforms
 from peptally.io.quantities.rows import Rows
 
-_LETTERS = {"l": "light", "m": "medium", "h": "heavy"}
 _DIANN_TAG = r"\(([^()-]+)-[A-Za-z]-([^()-]+)\)"
 _HEAVY = r"\[(?:Label|Dimethyl|mTRAQ|ICPL):[^\]+]*\]"
 _LIGHT_TAG = r"\[(?:Dimethyl|mTRAQ|ICPL)\]"
@@ -70,8 +70,8 @@ def with_labels(path: Path, rows: Rows, layout: Layout) -> tuple[Rows, pl.DataFr
 
 def _with_plain_names(rows: Rows) -> Rows:
     written = rows.facts["channel"].drop_nulls().unique().cast(pl.String).to_list()
-    names = {name: _LETTERS.get(name.lower(), name.lower()) for name in written}
-    if not set(names.values()) <= set(_LETTERS.values()):
+    names = {name: WEIGHT_BY_LETTER.get(name.lower(), name.lower()) for name in written}
+    if not set(names.values()) <= set(WEIGHTS):
         return rows
     channel = pl.col("channel").cast(pl.String).replace(names)
     return replace(rows, facts=rows.facts.with_columns(channel))
@@ -92,12 +92,11 @@ def _forms(path: Path, peptides: pl.Series, is_stated: bool = False) -> pl.DataF
     """Each peptide as `written`, in ProForma, its `light` form, and the `channel` that it shows."""
     written = peptides.drop_nulls().unique(maintain_order=True).cast(pl.String).alias("written")
     channel = pl.Series("channel", [None] * len(written), pl.String)
-    untagged = written
-    if written.str.contains(_DIANN_TAG).any():
+    if not is_stated and written.str.contains(_DIANN_TAG).any():
         tags = written.str.extract_all(_DIANN_TAG)
         tags = tags.list.eval(pl.element().str.extract(_DIANN_TAG, 2)).list.unique()
         channel = tags.list.first().zip_with(tags.list.len() == 1, channel).alias("channel")
-        untagged = written.str.replace_all(_DIANN_TAG, "($1)")
+    untagged = written.str.replace_all(_DIANN_TAG, "($1)")
     forms = peptidoforms(path, untagged).with_columns(written, channel, light="peptide")
     peptide = pl.col("peptide")
     if forms["peptide"].str.contains("mTRAQ|UNIMOD:").any():
@@ -105,10 +104,10 @@ def _forms(path: Path, peptides: pl.Series, is_stated: bool = False) -> pl.DataF
             peptide = peptide.str.replace_all(rf"\[(?:{spellings})\]", f"[{name}]")
     named = forms.with_columns(peptide)
     if not named["peptide"].str.contains(rf"{_HEAVY}|\[SILAC\]").any():
-        return forms if not is_stated else forms.with_columns(channel=pl.lit(None, pl.String))
+        return forms
     named = named.with_columns(light=light_form(pl.col("peptide")))
     if is_stated:
-        return named.with_columns(channel=pl.lit(None, pl.String))
+        return named
     # Labelled peptides without a counterpart, such as standards, make no second sample.
     has_twins = named["light"].n_unique() < named["peptide"].n_unique()
     return _with_channels(path, named) if has_twins and channel.is_null().all() else named

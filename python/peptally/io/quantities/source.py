@@ -75,9 +75,6 @@ class Source:
         self.refuse_namesakes(names)
         return next(filter(None, (self._by_folded.get(_folded(name)) for name in names)), None)
 
-    def has(self, *names: str) -> bool:
-        return all(map(self.find, names))
-
     def need(self, kind: str, *names: str) -> str:
         if header := self.find(*names):
             return header

@@ -18,7 +18,15 @@ from peptally.io.reagents.cells import (
     parse_value,
 )
 from peptally.io.reagents.matrix import matrix_tags
-from peptally.io.text.cells import DELIMITERS, PADDING, Row, all_readings, load, refuse_short_ending
+from peptally.io.text.cells import (
+    DELIMITERS,
+    PADDING,
+    Row,
+    all_readings,
+    load,
+    refuse_short_ending,
+    trimmed,
+)
 
 Columns = dict[int, Shift]
 
@@ -69,17 +77,16 @@ def _legibility(rows: list[Row]) -> tuple[int, int, int]:
     """How many rows read as values throughout, whether they fit a header, and how many numbers."""
     values = [_split_slashes(row.cells) for row in rows]
     whole = sum(
-        len(cells) > 2 and all(map(parse_value, cells[1:])) and any(map(is_number, cells[1:]))
-        for cells in (_without_names(cells) for cells in values)
+        len(cells) > 1 and all(map(parse_value, cells)) and any(map(is_number, cells))
+        for cells in map(_after_name, values)
     )
     width = next((len(row.cells) for row in rows if _columns(row.cells)), None)
     headed = sum(len(row.cells) == width for row in rows[:-1]) > 1
     return whole, headed, sum(is_number(cell) for cells in values for cell in cells)
 
 
-def _without_names(cells: list[str]) -> list[str]:
-    named = next((index for index, cell in enumerate(cells[:3]) if parse_channel(cell)), 0)
-    return cells[named:]
+def _after_name(cells: list[str]) -> list[str]:
+    return cells[next((at for at, cell in enumerate(cells[:3], 1) if parse_channel(cell)), 1) :]
 
 
 def _split_slashes(cells: list[str]) -> list[str]:
@@ -192,14 +199,10 @@ def _lead(cells: list[str], columns: Columns) -> int:
 
 def _is_short_form(cells: list[str], columns: Columns) -> bool:
     """Whether an eight-column row stands unspread beneath a fourteen-column header."""
-    values = _trimmed(cells)
+    values = trimmed(cells)
     if len(columns) < 14 or not all(values):
         return False
     return len(values) == 8 + (MAIN_PEAK in columns.values()) or len(cells) in (8, 9)
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    return cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=0)]
 
 
 def _by_heading(cells: list[str], columns: Columns) -> dict[Shift, str]:
@@ -220,7 +223,7 @@ def _by_heading(cells: list[str], columns: Columns) -> dict[Shift, str]:
 def _by_count(cells: list[str], columns: Columns) -> dict[Shift, str]:
     """The values' shifts where no heading stands above them."""
     headed = list(columns.values())
-    for values in (_trimmed(cells), cells):
+    for values in (trimmed(cells), cells):
         half = len(values) // 2
         if len(values) == len(headed) > 0:
             return dict(zip(headed, values, strict=True))
@@ -228,7 +231,7 @@ def _by_count(cells: list[str], columns: Columns) -> dict[Shift, str]:
             shifts = [*form[:half], *[MAIN_PEAK] * (len(values) % 2), *form[half:]]
             return dict(zip(shifts, values, strict=True))
     raise ValueError(
-        f"there are {len(_trimmed(cells))} values. Give 4, 8 or 14, with or without the main peak "
+        f"there are {len(trimmed(cells))} values. Give 4, 8 or 14, with or without the main peak "
         "in the middle, or head each column with its offset (-1, +1)."
     )
 

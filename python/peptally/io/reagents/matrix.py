@@ -9,7 +9,7 @@ from peptally.arrays import Floats
 from peptally.chem.impurities import Impurity, Tag
 from peptally.errors import file_error
 from peptally.io.reagents.cells import is_number, parse_channel, parse_value
-from peptally.io.text.cells import HEADER_WITHIN, Row
+from peptally.io.text.cells import HEADER_WITHIN, Row, trimmed
 
 _ROUNDING = 0.15  # percent by which printed shares may exceed their total
 _SAME_CHANNEL = {"126C": "126", "131": "131N"}
@@ -58,9 +58,7 @@ def _key(cell: str) -> str:
 def _labelled(path: Path, header: Row, rows: list[Row]) -> list[Tag]:
     down, across = [_key(row.cells[0]) for row in rows], [_key(cell) for cell in header.cells]
     # R writes no heading above the row names.
-    across = across if across[0] and across[0] in down else across[1:]
-    while across and not across[-1]:
-        across.pop()
+    across = trimmed(across if across[0] and across[0] in down else across[1:])
     shared = [key for key in down if key in across]
     if problems := [
         f"the matrix names '{key}' more than once. Keep one row and one column for each channel."

@@ -137,6 +137,11 @@ def split_records(path: Path, text: str, delimiter: str, first_line: int) -> Ite
         ) from None
 
 
+def trimmed(cells: list[str]) -> list[str]:
+    """Without the empty cells at the end."""
+    return cells[: max((at for at, cell in enumerate(cells, 1) if cell), default=0)]
+
+
 def sheet_rows(sheet: pl.DataFrame) -> list[Row]:
     return [
         Row(line, [(cell or "").strip(PADDING) for cell in cells])
@@ -159,9 +164,7 @@ def check_ending(path: Path, body: bytes, delimiter: str, width: int, typed: boo
     # Where cells span lines, a line is no row.
     if not any(line.count('"') % 2 for line in above):
         rows = [other.cells for other in others if any(other.cells) and not other.is_comment]
-        widths = [
-            max(at for at, cell in enumerate(cells, 1) if cell or not typed) for cells in rows
-        ]
+        widths = [len(trimmed(cells) if typed else cells) for cells in rows]
         refuse_short_ending(path, len(row.cells), [width, *widths])
     warn_of_open_ending(path, body)
 

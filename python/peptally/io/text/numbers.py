@@ -10,6 +10,7 @@ from peptally.io.text.cells import SPREADSHEET_ERRORS
 Mark = Literal[".", ","]
 
 MISSING_MARKERS = ("NA", "N/A", "N.A.", "NAN", "NULL", "NONE", "-", "--", "–", "—", ".")
+TRUE_MARKERS = ("+", "true", "t", "1", "1.0", "1,0", "yes", "wahr", "vrai", "verdadero")
 LIKE_A_NUMBER = r"^[+−-]?[\d.,][\d.,\s']*(?:[eE][+-]?\d+)?\s*%?$"
 _WHOLE_NAME = "^([0-9]+)[.,]0+$"
 _NAMES_SAMPLED = 10_000

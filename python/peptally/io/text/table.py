@@ -26,8 +26,8 @@ from peptally.io.text.table_body import (
     sheet_body,
     text_body,
 )
-from peptally.io.text.table_header import Header, column_names, find_header, known_names
 from peptally.io.text.table_header import Synonyms as Synonyms
+from peptally.io.text.table_header import column_names, find_header, known_names
 from peptally.io.text.table_header import folded as folded
 from peptally.io.text.tsv import unmarked
 from peptally.io.text.workbook import is_workbook
@@ -78,6 +78,10 @@ class Table:
         ]:
             raise file_error(self.path, problems)
 
+    def at_lines(self, faulty: pl.Series, problem: str) -> list[str]:
+        lines = self.lines.filter(faulty).to_list()
+        return [f"line {listed(lines, quoted=False)}: {problem}"] if lines else []
+
     def of_rows(self, kept: pl.Series) -> "Table":
         return replace(self, cells=self.cells.filter(kept), lines=self.lines.filter(kept))
 
@@ -90,7 +94,12 @@ class Table:
         return self._without(column, is_missing(pl.col("text")))
 
     def numbers(self, column: str, problems: list[str]) -> pl.Series:
-        """A column as finite floats or null. Cells that are no number are added to `problems`."""
+        """A column as finite floats or null. Cells that are no number are added to `problems`.
+
+        All null if the column is absent.
+        """
+        if column not in self:
+            return self.text(column).cast(pl.Float64)
         text = self.cells[column]
         values = text.cast(pl.Float64, strict=False)
         clean = values.null_count() == text.null_count() and values.is_finite().all()
@@ -144,21 +153,29 @@ class Table:
 
 
 def read_table(
-    path: Path, columns: Synonyms, content: Content | None = None, typed: bool = False
+    path: Path,
+    columns: Synonyms,
+    content: Content | None = None,
+    typed: bool = False,
+    hashes: bool = False,
 ) -> Table:
     """Read the table below the line that holds most of `columns`.
 
     `columns` maps our name for a column to its other names, in order of preference. Letter case,
     spaces and punctuation do not count. Further columns keep their names. `content` spares
-    loading the file again. In a `typed` table a row may end before the further columns, and rows
-    such as `#Ma2` are kept for the caller to judge.
+    loading the file again. In a `typed` table a row may end before the further columns. With
+    `hashes`, rows such as `#Ma2` are kept for the caller to judge.
     """
     content = content or load(path)
-    header = find_header(path, content, columns)
-    known = known_names(columns)
-    places = [at for at, cell in enumerate(header.row.cells, 1) if folded(cell) in known]
-    needed = max(places, default=None) if typed else None
-    return _whole_table(path, content, header, columns, needed, typed)
+    header, _, delimiter, sheet = find_header(path, content, columns)
+    if isinstance(content, bytes):
+        known = known_names(columns)
+        places = [at for at, cell in enumerate(header.cells, 1) if folded(cell) in known]
+        needed = max(places, default=None) if typed else None
+        body = text_body(path, _below(content, header), delimiter or "", header, needed, hashes)
+    else:
+        body = sheet_body(content[sheet], header)
+    return _table(path, header, delimiter, data_rows(path, body, header.cells, hashes), columns)
 
 
 def read_table_pieces(path: Path, columns: Synonyms, hashes: bool = False) -> Iterator[Table]:
@@ -168,10 +185,7 @@ def read_table_pieces(path: Path, columns: Synonyms, hashes: bool = False) -> It
     """
     head = read_head(path)
     if is_workbook(head) or not can_be_cut(head):
-        content = load(path)
-        yield _whole_table(
-            path, content, find_header(path, content, columns), columns, None, hashes
-        )
+        yield read_table(path, columns, hashes=hashes)
         return
     pieces = text_pieces(path, _PIECE_BYTES)
     first = next(pieces) or b"\n"
@@ -193,28 +207,7 @@ def table_of_rows(
 ) -> Table:
     """The table that `rows[0]` heads. With `repeats`, known columns may have namesakes too."""
     header, *body = rows
-    if not body:
-        raise _no_rows(path, header)
     return _table(path, header, delimiter, rows_body(body, len(header.cells)), columns, repeats)
-
-
-def _whole_table(
-    path: Path,
-    content: Content,
-    header: Header,
-    columns: Synonyms,
-    needed: int | None,
-    hashes: bool,
-) -> Table:
-    if isinstance(content, bytes):
-        text = _below(content, header.row)
-        body = text_body(path, text, header.delimiter or "", header.row, needed, hashes)
-    else:
-        body = sheet_body(content[header.sheet], header.row)
-    body = data_rows(path, body, header.row.cells, hashes)
-    if body.is_empty():
-        raise _no_rows(path, header.row)
-    return _table(path, header.row, header.delimiter, body, columns)
 
 
 def warn_of_dates(path: Path, proteins: pl.Series) -> None:
@@ -237,6 +230,8 @@ def _table(
     columns: Synonyms,
     repeats: bool = False,
 ) -> Table:
+    if body.is_empty():
+        raise _no_rows(path, header)
     header = header._replace(cells=unmarked(pl.Series(header.cells, dtype=pl.String)).to_list())
     names, repeated = column_names(header, body, columns)
     if repeats:

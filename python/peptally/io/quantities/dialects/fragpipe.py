@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from peptally.io.quantities.dialect import OTHERS, TRAILING, Dialect
-from peptally.io.quantities.layout import Habits
+from peptally.io.quantities.dialect import OTHERS, TRAILING, Dialect, Habits
 from peptally.io.quantities.source import Source
 
 _MARKS = ("Protein", "Protein ID", "Entry Name")

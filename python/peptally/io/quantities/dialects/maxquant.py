@@ -8,8 +8,7 @@ import polars as pl
 from peptally import journal
 from peptally.chem.kits import KITS
 from peptally.io.maxquant_labels import with_full_label_names
-from peptally.io.quantities.dialect import Dialect
-from peptally.io.quantities.layout import Habits, Layout
+from peptally.io.quantities.dialect import Dialect, Habits, Layout
 
 _COMMON = {
     "decoy": "Reverse|Decoy",

@@ -5,52 +5,36 @@ from dataclasses import replace
 import polars as pl
 
 from peptally import journal
-from peptally.io.quantities.dialect import Dialect
+from peptally.io.design.openms import MSSTATS_ROLES, with_blocks
+from peptally.io.quantities.dialect import Dialect, Habits
 from peptally.io.quantities.implied_design import with_label_free_samples
-from peptally.io.quantities.layout import Habits
 from peptally.io.quantities.names import fragment_name
 
 
 def _label_free_design(runs: pl.DataFrame) -> pl.DataFrame | None:
     if runs["condition"].is_null().all():
         return None
-    if (
-        runs["channel"].n_unique() > 1
-        and runs.select((pl.col("condition").n_unique().over("run") == 1).all()).item()
-    ):
+    conditions = runs.select(pl.n_unique("condition").over("run").max()).item()
+    if runs["channel"].n_unique() > 1 and conditions == 1:
         journal.note("The heavy channel shares its run's condition, and is taken as a reference.")
         runs = runs.with_columns(role=pl.when(pl.col("channel") == "heavy").then(pl.lit("bridge")))
-    return _with_blocks(with_label_free_samples(runs))
+    return with_blocks(with_label_free_samples(runs))
 
 
 def _isobaric_design(runs: pl.DataFrame) -> pl.DataFrame | None:
     if runs["condition"].is_null().all():
         return None
-    roles = {"norm": "bridge", "empty": "empty"}
-    mixture, replicate = pl.coalesce("mixture", "run"), pl.col("replicate")
+    mixture = pl.coalesce("mixture", "run")
     injection = pl.when(pl.col("injection").n_unique().over(mixture) > 1).then("injection")
     runs = runs.with_columns(
-        role=pl.col("condition").str.to_lowercase().replace_strict(roles, default=None),
+        role=pl.col("condition").str.to_lowercase().replace_strict(MSSTATS_ROLES, default=None),
         plex=pl.concat_str(mixture, injection, separator="_", ignore_nulls=True),
     ).with_columns(sample=pl.concat_str("plex", "channel", separator="_"))
-    if (
-        runs.filter(pl.col("role").is_null())
-        .select((replicate == pl.col("condition")).all())
-        .item()
-    ):
+    study = runs.filter(pl.col("role").is_null())
+    if (study["replicate"] == study["condition"]).all():
         journal.note("BioReplicate only repeats Condition, so each mixture counts as a replicate.")
         return runs.with_columns(replicate=mixture)
-    return _with_blocks(runs)
-
-
-def _with_blocks(runs: pl.DataFrame) -> pl.DataFrame:
-    """To MSstats, one BioReplicate in two conditions means a paired design."""
-    study = runs.filter(pl.col("role").is_null()) if "role" in runs.columns else runs
-    conditions = study.drop_nulls("replicate").group_by("replicate").agg(pl.n_unique("condition"))
-    if conditions.height < 2 or not (conditions["condition"] > 1).any():
-        return runs
-    journal.note("Some BioReplicate is in several conditions, so samples are paired by it.")
-    return runs.with_columns(block="replicate")
+    return with_blocks(runs)
 
 
 _PEPTIDE = "PeptideModifiedSequence|ModifiedSequence|PeptideSequence"

@@ -8,7 +8,7 @@ import polars as pl
 from peptally import journal
 from peptally.errors import did_you_mean, file_error, listed
 from peptally.io.files import run_name
-from peptally.io.quantities.layout import Habits, Layout, Values
+from peptally.io.quantities.dialect import Habits, Layout, Values
 from peptally.io.quantities.source import Source
 from peptally.model.design import Design
 from peptally.model.run_names import is_rewritten

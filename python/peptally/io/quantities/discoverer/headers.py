@@ -12,6 +12,7 @@ import polars as pl
 
 from peptally import journal
 from peptally.chem.kits import plain_label
+from peptally.io.design.labels import WEIGHTS
 from peptally.model.design import DESIGN_SCHEMA, Design
 
 KINDS = ("raw", "normalised", "scaled", "grouped")  # in order of preference
@@ -39,7 +40,6 @@ _ROLES = {
     "blank": "empty",
 }
 _NOT_STATED = re.compile(r"(?i)n[/. ]?a|")
-_WEIGHTS = ("light", "medium", "heavy")
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def abundance_columns(
 
 
 def channel_of(text: str) -> str | None:
-    return text.casefold() if text.casefold() in _WEIGHTS else plain_label(text)
+    return text.casefold() if text.casefold() in WEIGHTS else plain_label(text)
 
 
 def _parts(label: str) -> list[str]:
@@ -173,7 +173,7 @@ def _by_label(columns: Sequence[Column]) -> list[str | None]:
 
     Nothing says that an isobaric channel holds the same condition in each file.
     """
-    if not all(column.channel in _WEIGHTS for column in columns):
+    if not all(column.channel in WEIGHTS for column in columns):
         journal.note("The export does not say which samples are alike. To compare, add --design.")
         return [None] * len(columns)
     controls = {column.channel for column in columns if column.role == "control"}

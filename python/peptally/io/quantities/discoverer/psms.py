@@ -6,14 +6,11 @@ import polars as pl
 from peptally import journal
 from peptally.arrays import Floats
 from peptally.errors import file_error
-from peptally.io.files import run_name
+from peptally.io.design.rules import runs_of
 from peptally.io.quantities.discoverer.headers import Column, channel_of, labels_of
-from peptally.io.quantities.discoverer.rows import at_lines
+from peptally.io.quantities.labels import light_form
 from peptally.io.text.table import Table
 from peptally.model.features import FEATURE_SCHEMA
-
-_ISOTOPE_LABEL = r"\[Label:[^\]]*\]"
-_DIMETHYL = r"\[Dimethyl:[^\]]*\]"
 
 
 def psm_value_headers(table: Table) -> list[str]:
@@ -67,12 +64,10 @@ def ions_of(
 
 
 def _places(table: Table) -> pl.DataFrame:
-    files = table.names("Spectrum File")
-    names = {file: run_name(file) for file in files.drop_nulls().unique()}
-    files = files.replace_strict(names, default=None, return_dtype=pl.String)
+    files = runs_of(table.names("Spectrum File"))
     identifiers = table.names("File ID")
     runs = identifiers.str.replace(r"^(F\d+)[.,]\d+$", "$1").fill_null(files)
-    if problems := at_lines(table, runs.is_null(), "the PSM names no file. Fill in 'File ID'."):
+    if problems := table.at_lines(runs.is_null(), "the PSM names no file. Fill in 'File ID'."):
         raise file_error(table.path, problems)
     return pl.DataFrame(
         {
@@ -106,10 +101,7 @@ def _reporter_cells(psms: pl.DataFrame, headers: list[str]) -> pl.DataFrame:
 def _precursor_cells(psms: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The cells, and the PSMs with all channels of a peptide under its light form."""
     if psms["channel"].count():
-        light = pl.col("peptide").str.replace_all(_ISOTOPE_LABEL, "")
-        psms = psms.drop_nulls("channel").with_columns(
-            light.str.replace_all(_DIMETHYL, "[Dimethyl]")
-        )
+        psms = psms.drop_nulls("channel").with_columns(light_form(pl.col("peptide")))
     cells = psms.group_by("peptide", "charge", "run", "fraction", "channel").agg(
         value=pl.col("Precursor Abundance").max()
     )

@@ -18,9 +18,7 @@ from peptally.io.quantities.discoverer.headers import (
 from peptally.io.quantities.discoverer.psms import ions_of, psm_value_headers
 from peptally.io.quantities.discoverer.rows import (
     are_masters,
-    at_lines,
     groups_of,
-    numbers,
     peptide_rows,
     protein_rows,
     read_export,
@@ -72,7 +70,7 @@ def read_discoverer_export(
     level = "proteins" if of_proteins else "PSMs" if psm_value_headers(table) else "peptide groups"
     if of_proteins:
         table = _judged(table, ~are_masters(table), "are not master proteins", filtered)
-    q_values = numbers(table, "Exp. q-value: Combined" if of_proteins else "Qvality q-value", [])
+    q_values = table.numbers("Exp. q-value: Combined" if of_proteins else "Qvality q-value", [])
     table = _judged(table, q_values > fdr, f"have a q-value above {fdr:g}", filtered)
     if of_proteins:
         rows, groups, columns, abundance = _proteins(table, named)
@@ -153,13 +151,9 @@ def _peptides(table: Table, named: Sequence[str], proteins: Path | None) -> _Par
     groups = groups_of(rows, table, proteins)
     if of_psms:
         ions, columns, abundance = ions_of(table, rows, values)
-        return (
-            ions,
-            groups.filter(groups["protein_group"].is_in(ions["groups"].explode().implode())),
-            columns,
-            abundance,
-        )
-    for problem in at_lines(table, rows["peptide"].is_duplicated(), "peptide groups are repeated"):
+        named_groups = groups["protein_group"].is_in(ions["groups"].explode().implode())
+        return ions, groups.filter(named_groups), columns, abundance
+    for problem in table.at_lines(rows["peptide"].is_duplicated(), "peptide groups are repeated"):
         journal.warn(f"{table.path}: {problem}. Rows of the same group are added up.")
     return rows, groups, columns, values.to_numpy(order="c")
 
@@ -188,7 +182,7 @@ def _values(table: Table, headers: Sequence[str], problems: list[str]) -> pl.Dat
     """The abundances, with null for zero."""
     columns = [table.numbers(header, problems).alias(header) for header in headers]
     for column in columns:
-        problems += at_lines(table, column < 0, f"'{column.name}' is negative. Give linear values.")
+        problems += table.at_lines(column < 0, f"'{column.name}' is negative. Give linear values.")
     return pl.DataFrame([column.replace(0, None) for column in columns])
 
 

@@ -5,8 +5,9 @@ from pathlib import Path
 import polars as pl
 
 from peptally import journal
-from peptally.errors import file_error, listed
+from peptally.errors import file_error
 from peptally.io.quantities.discoverer.notation import peptides_from
+from peptally.io.text.numbers import TRUE_MARKERS
 from peptally.io.text.table import Table, read_table
 from peptally.model.features import FEATURE_SCHEMA, GROUP_SCHEMA
 
@@ -38,7 +39,6 @@ _COLUMNS = {
     "PSM Ambiguity": (),
     "Precursor Abundance": ("Precursor Area",),
 }
-_TRUE = ("true", "1", "x", "+", "yes", "wahr", "vrai", "verdadero")
 _SEPARATOR = "\x1f"
 
 
@@ -52,30 +52,16 @@ def read_export(path: Path) -> Table:
     return table
 
 
-def numbers(table: Table, column: str, problems: list[str]) -> pl.Series:
-    """All null if the column is absent."""
-    if column not in table:
-        return table.text(column).cast(pl.Float64)
-    return table.numbers(column, problems)
-
-
-def at_lines(table: Table, faulty: pl.Series, problem: str) -> list[str]:
-    lines = table.lines.filter(faulty)
-    if lines.is_empty():
-        return []
-    return [f"line {listed(lines.to_list(), quoted=False)}: {problem}"]
-
-
 def protein_rows(table: Table, problems: list[str]) -> pl.DataFrame:
     """A row of `GROUP_SCHEMA` for each of the table's."""
     accessions = table.names("Accession")
-    problems += at_lines(table, accessions.is_null(), "'Accession' is empty. Fill it in.")
+    problems += table.at_lines(accessions.is_null(), "'Accession' is empty. Fill it in.")
     facts = {
         "protein_group": accessions,
-        "q_value": numbers(table, "Exp. q-value: Combined", problems),
-        "peptides": numbers(table, "# Peptides", problems),
-        "coverage": numbers(table, "Coverage [%]", problems),
-        "length": numbers(table, "# AAs", problems),
+        "q_value": table.numbers("Exp. q-value: Combined", problems),
+        "peptides": table.numbers("# Peptides", problems),
+        "coverage": table.numbers("Coverage [%]", problems),
+        "length": table.numbers("# AAs", problems),
         "sequence": table.text("Sequence").str.replace_all(r"\s", ""),
         "description": table.text("Description"),
         "gene": table.text("Gene Symbol"),
@@ -86,8 +72,8 @@ def protein_rows(table: Table, problems: list[str]) -> pl.DataFrame:
 
 def are_contaminants(table: Table) -> pl.Series:
     """True or null: without a contaminant database in the search, the column is all false."""
-    marks = table.text("Contaminant").str.to_lowercase()
-    return marks.replace_strict(dict.fromkeys(_TRUE, True), default=None, return_dtype=pl.Boolean)
+    marked = table.text("Contaminant").str.to_lowercase().is_in([*TRUE_MARKERS, "x"])
+    return marked.replace(False, None)
 
 
 def are_masters(table: Table) -> pl.Series:
@@ -104,8 +90,7 @@ def peptide_rows(table: Table, problems: list[str]) -> pl.DataFrame:
     faulty = peptides.is_null()
     if faulty.any():
         first = faulty.arg_true()[0]
-        problems += at_lines(
-            table,
+        problems += table.at_lines(
             faulty,
             f"the sequence '{written[first] or ''}' with the modifications "
             f"'{table.text('Modifications')[first] or ''}' is no peptide. Modifications are "
@@ -115,12 +100,12 @@ def peptide_rows(table: Table, problems: list[str]) -> pl.DataFrame:
         {
             "peptide": peptides,
             "sequence": sequences,
-            "charge": numbers(table, "Charge", problems),
+            "charge": table.numbers("Charge", problems),
             "ion": None,
-            "rt": numbers(table, "Top Apex RT [min]", problems) * 60,
-            "q_value": numbers(table, "Qvality q-value", problems),
+            "rt": table.numbers("Top Apex RT [min]", problems) * 60,
+            "q_value": table.numbers("Qvality q-value", problems),
             "groups": _groups(table, problems),
-            "proteins": numbers(table, "# Proteins", problems),
+            "proteins": table.numbers("# Proteins", problems),
         }
     ).hstack(_termini(annotated, table.text("Positions in Master Proteins")))
     return facts.cast(FEATURE_SCHEMA, strict=False)
@@ -132,7 +117,7 @@ def _groups(table: Table, problems: list[str]) -> pl.Series:
         {
             "masters": table.text("Master Protein Accessions"),
             "positions": table.text("Positions in Master Proteins"),
-            "stated": numbers(table, "# Protein Groups", problems),
+            "stated": table.numbers("# Protein Groups", problems),
         }
     )
     masters, stated = pl.col("masters").str, pl.col("stated")

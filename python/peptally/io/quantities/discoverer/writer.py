@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from peptally.arrays import Floats, Ints
+from peptally.io.design.labels import WEIGHTS
 from peptally.io.quantities.discoverer.notation import modifications_of
 from peptally.model.quantities import Grouped, Level, Quantities
 
@@ -47,7 +48,7 @@ def _sample_labels(samples: pl.DataFrame) -> list[str]:
         run, tag = (
             place.groups() if place and all(places) else (f"F{numbers[file]}", sample["sample"])
         )
-        if tag in ("light", "medium", "heavy"):
+        if tag in WEIGHTS:
             tag = tag.title()
         parts = (tag, sample["role"].title(), sample["condition"])
         labels.append(f"{run}: {', '.join(filter(None, parts))}")

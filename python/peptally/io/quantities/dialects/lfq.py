@@ -1,7 +1,6 @@
 """Sage's `lfq.tsv` and `lfq.parquet`."""
 
-from peptally.io.quantities.dialect import OTHERS, Dialect
-from peptally.io.quantities.layout import Habits
+from peptally.io.quantities.dialect import OTHERS, Dialect, Habits
 
 SAGE = (
     Dialect(
