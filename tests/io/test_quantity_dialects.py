@@ -336,6 +336,30 @@ def test_sages_shared_peptides_make_no_proteins(read):
     assert features.rows["groups"].to_list() == [["A"], ["B"], ["A", "B"], ["A"], ["D;E"], ["G"]]
 
 
+def test_flashlfqs_peptides(read):
+    table = read(
+        "Sequence|Base Sequence|Protein Groups|Gene Names|Organism|Intensity_a_1|Intensity_b 2"
+        "|Detection Type_a_1|Detection Type_b 2",
+        "PEM[Common Variable:Oxidation on M]K|PEMK|A|G|Mouse|100|0|MSMS|NotDetected",
+        "[Common Biological:Acetylation on X]PEMK|PEMK|A;B|G;H|Mouse|200|400|MSMS|MBR",
+        "PED[Metal:Fe[III] on D]K|PEDK|B|H|Mouse|300|500|MSMS|MSMS",
+        "PEAK|PEAK|UNDEFINED|||700|700|MSMS|MSMS",
+    )
+    assert cells(table) == {"a_1": [100, 200, 300], "b 2": [0, 400, 500]}
+    assert table.features.rows.select("peptide", "groups").rows() == [
+        ("PEM[Oxidation]K", ["A"]),
+        ("[Acetyl]-PEMK", ["A", "B"]),
+        ("PED[Fe[III]]K", ["B"]),
+    ]
+
+
+def test_a_label_free_condition_called_norm_is_paired(tmp_path):
+    rows = [f"{n},1,{n}.mzML,{n},{'Norm' if n < 3 else 'Tumour'},{n % 2}" for n in range(1, 5)]
+    header = "Fraction_Group,Fraction,Spectra_Filepath,Sample,Condition,BioReplicate"
+    (tmp_path / "d.csv").write_text("\n".join([header, *rows, ""]))
+    assert read_design(tmp_path / "d.csv").rows["block"].to_list() == ["1", "0", "1", "0"]
+
+
 def test_alphadias_modifications(read):
     table = read(
         f"{ALPHADIA}|precursor.mods|precursor.mod_sites",

@@ -1,4 +1,6 @@
-"""Sage's `lfq.tsv` and `lfq.parquet`."""
+"""Sage's `lfq.tsv` and `lfq.parquet`, and FlashLFQ's `QuantifiedPeptides.tsv`."""
+
+import polars as pl
 
 from peptally.io.quantities.dialect import OTHERS, Dialect, Habits
 
@@ -18,5 +20,29 @@ SAGE = (
         },
         habits=Habits(lists="holders"),
         facts="score",
+    ),
+)
+
+# MetaMorpheus writes a modification as `[Common Variable:Oxidation on M]`.
+_NAMED_ON_SITE = r"\[[^:\[\]]+:((?:[^\[\]]|\[[^\]]*\])+?) on [A-Za-z]+\]"
+
+FLASHLFQ = (
+    Dialect(
+        "FlashLFQ's table of peptides",
+        marks=("Sequence", "Base Sequence", "Protein Groups"),
+        quantities=("Intensity {run}",),
+        columns={
+            "protein": "Protein Groups",
+            "peptide": "Sequence",
+            "ion": "Peak Order",  # of isomers that elute apart
+            "gene": "Gene Names",
+        },
+        habits=Habits(
+            prepare=(
+                pl.col("peptide").str.replace_all(_NAMED_ON_SITE, "[$1]"),
+                pl.col("protein").replace("UNDEFINED", None),
+            ),
+            lists="groups",
+        ),
     ),
 )
