@@ -104,6 +104,7 @@ def finish_job(
         "program": "peptally",
         "version": _core.__version__,
         "command": command,
+        "kind": command,  # what was measured; a redo keeps that of its folder
         "settings": settings.model_dump(mode="json"),
         "inputs": [],
         **outputs.findings,
