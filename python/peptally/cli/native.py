@@ -64,8 +64,11 @@ def _parameter(name: str, declared: Declared, is_argument: bool = False) -> Para
 
 def _add_job(name: str, command: Command) -> None:
     def job(**options: Any) -> None:
-        # An option that is not given must leave the say to --set and --config.
-        _run_job(name, {key: value for key, value in options.items() if value not in (None, [])})
+        # A switch that is not given must leave the say to --set and --config.
+        given = {
+            key: one for key, one in options.items() if one is not False and one not in (None, [])
+        }
+        _run_job(name, given)
 
     parameters = [_parameter(*command.subject, is_argument=True)]
     parameters += starmap(_parameter, command.declared().items())
@@ -127,9 +130,7 @@ Study = StrEnum("Study", ["isobaric", "swath", "multiplex"])
 @app.command(cls=OnceOnly)
 def demo(
     study: Annotated[Study, typer.Argument(help="The kind of study.")] = Study.isobaric,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The results folder.")] = Path(
-        "peptally-demo"
-    ),
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Its folder.")] = Path("peptally-demo"),
 ) -> None:
     """Analyse a generated study with known ratios."""
     from peptally.jobs.demo import DEMOS

@@ -8,7 +8,7 @@ from peptally.chem.labels import LabelScheme
 from peptally.errors import SettingsError
 from peptally.experiments.ms1.label_sites import fitted_scheme
 from peptally.jobs.check.fit import fit_psms
-from peptally.jobs.ms1.multiplet_ions import holds_multiplets, read_multiplet_ions
+from peptally.jobs.ms1.multiplets import holds_multiplets, read_multiplet_ions
 from peptally.jobs.ms1.outputs import labelled_design, multiplex_outputs
 from peptally.jobs.ms1.run import Tracing
 from peptally.jobs.opening import command, opened

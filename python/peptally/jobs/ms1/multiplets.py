@@ -1,6 +1,8 @@
-"""Multiplets that another program has quantified, as PSMs with an abundance per channel."""
+"""consensusXML files of multiplets that another program has quantified, in the place of spectra."""
 
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +11,9 @@ import polars as pl
 from peptally import journal
 from peptally.arrays import Floats, Ints, Mask
 from peptally.chem.labels import LabelScheme
-from peptally.errors import EmptyResultError, file_error
+from peptally.errors import EmptyResultError, InputError, file_error
 from peptally.experiments.ms1.label_sites import LabelSites, count_label_sites, fitted_scheme
+from peptally.experiments.ms1.quantities import multiplet_ions
 from peptally.experiments.ms1.resolver import (
     Members,
     nearest_slots,
@@ -18,10 +21,14 @@ from peptally.experiments.ms1.resolver import (
     place_by_sites,
     same_mass,
 )
-from peptally.io.files import run_name
+from peptally.inference.settings import DecoySettings
+from peptally.io.files import read_head, run_name
 from peptally.io.psms.consensusxml_multiplets import MultipletFile, read_multiplet_file
 from peptally.io.psms.table import attach, identifications
+from peptally.io.quantities.consensus import is_consensusxml
+from peptally.jobs.psm_files import join_psms
 from peptally.model.identifications import Identifications, Score
+from peptally.model.ions import Ions, reason_code
 
 _UNANCHORED = "not mapped to a feature"
 _SPACING = "spacing of the multiplet"
@@ -41,6 +48,46 @@ class Multiplets:
     quantified: Mask  # the row stands for a multiplet
     conflict: pl.Series  # why its labels or its multiplet contradict the scheme, or null
     mz: Floats  # where each channel belongs; NaN if the labels do not tell
+
+
+def holds_multiplets(path: Path) -> bool:
+    return path.is_file() and is_consensusxml(read_head(path))
+
+
+def read_multiplet_ions(
+    paths: Sequence[Path], scheme: LabelScheme, decoys: DecoySettings, fasta: Sequence[Path]
+) -> tuple[Ions, Identifications, LabelScheme]:
+    """Of several multiplets of one precursor the most intense is taken, for all its PSMs."""
+    files = [read_multiplets(path, scheme) for path in paths]
+    runs = [run for file in files for run in file.ids.psms["run"].unique(maintain_order=True)]
+    if twice := [run for run, count in Counter(runs).items() if count > 1]:
+        raise InputError(
+            f"Several files hold multiplets of the run '{twice[0]}'. Give one of them."
+        )
+    abundance = np.concatenate([file.abundance for file in files])
+    hidden = np.concatenate([file.hidden for file in files])
+    mz = np.concatenate([file.mz for file in files])
+    starts = np.cumsum([0, *(len(file.abundance) for file in files)])
+    numbered = []
+    for file, start in zip(files, starts, strict=False):
+        psms = file.ids.psms.with_row_index("multiplet", int(start)).with_columns(
+            identified_as="peptide",
+            conflict=file.conflict,
+            bare=count_label_sites(file.ids.psms["peptide"], file.scheme).peptide,
+            total=np.where(file.quantified, np.nansum(file.abundance, axis=1), -1),
+        )
+        numbered.append(replace(file.ids, psms=psms))
+    ids = join_psms(paths, numbered, runs, decoys, fasta)
+
+    usable = pl.col("conflict").is_null() & (pl.col("total") >= 0)
+    best = pl.col("multiplet").sort_by("total").filter(usable.sort_by("total")).last()
+    psms = ids.psms.with_columns(best.over("run", "bare", "charge"), peptide="bare")
+    rows = psms["multiplet"].fill_null(0).to_numpy()
+    reason = np.where(hidden[rows], reason_code("covered"), reason_code("absent")).astype(np.uint8)
+    reason[~np.isnan(abundance[rows])] = 0
+    reason[psms["multiplet"].is_null().to_numpy()] = reason_code("no-multiplet")
+    scheme = files[0].scheme
+    return multiplet_ions(psms, scheme, mz[rows], abundance[rows], reason, ids.score), ids, scheme
 
 
 def read_multiplets(path: Path, scheme: LabelScheme, mass_tolerance: float = 0.1) -> Multiplets:
