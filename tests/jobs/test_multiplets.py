@@ -6,8 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from multiplet_files import consensusxml, multiplet, psm
 from peptally.chem.labels import LabelScheme
 from peptally.errors import InputError
-from peptally.jobs.ms1.multiplet_ions import holds_multiplets
-from peptally.jobs.ms1.multiplets import read_multiplets
+from peptally.jobs.ms1.multiplets import holds_multiplets, read_multiplets
 
 DUPLEX, TRIPLEX = "[][Lys8,Arg10]", "[][Lys4,Arg6][Lys8,Arg10]"
 CASES = {1: TRIPLEX, 2: "[Dimethyl0][Dimethyl4][Dimethyl8]", 4: "[Dimethyl0][Dimethyl6]"}
