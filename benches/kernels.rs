@@ -4,7 +4,7 @@ use std::hint::black_box;
 
 use criterion::{Criterion, criterion_group, criterion_main};
 use peptally_core::isobaric::{nnls, reporters};
-use peptally_core::signal::correlation::Standardised;
+use peptally_core::openswath::profiles::cross_correlation::Standardised;
 use peptally_core::signal::extraction::{EdgePeaks, Filter, Method, Target, Traces};
 use peptally_core::signal::peaks::{Peaks, Spectra};
 use peptally_core::signal::picking::{BorderMethod, Picker, Precision, Settings};

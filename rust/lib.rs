@@ -1,15 +1,16 @@
 //! The hot loops of peptally: plain slices in, plain values out.
 
 pub mod decode;
+pub mod dia;
 pub mod encode;
 pub mod inference;
 pub mod interrupt;
 pub mod isobaric;
 pub mod multiplex;
+pub mod openswath;
 pub mod quantify;
 pub mod sequence_search;
 pub mod signal;
-pub mod swath;
 
 #[cfg(feature = "python")]
 mod bindings;

@@ -172,11 +172,6 @@ class SpectrumMap:
     def integrate(self, windows: Sequence[Sequence[float]]) -> tuple[Floats, Floats]:
         """Intensity and mean m/z (or NaN) for each time, m/z and half width."""
 
-    def envelope_charges(
-        self, chosen: Sequence[int], profile: bool | None, tolerance: float
-    ) -> NDArray[np.uint8]:
-        """The charge of each isotope envelope in these spectra."""
-
     def recalibrate(self, coefficients: Sequence[float]) -> None:
         """Replace each m/z by a rising polynomial of it, given from the constant term up."""
 
@@ -201,6 +196,11 @@ class AssayArrays(Protocol):
 
 # The spectra of one window or, for SONAR, of several, each with its lower and upper m/z.
 _Fragments = SpectrumMap | list[tuple[SpectrumMap, float, float]]
+
+def envelope_charges(
+    map: SpectrumMap, chosen: Sequence[int], profile: bool | None, tolerance: float
+) -> NDArray[np.uint8]:
+    """The charge of each isotope envelope in these spectra."""
 
 def integrate_ions(spectra: _Fragments, ions: Sequence[Sequence[float]]) -> Matrix:
     """The intensity, mean m/z and mean mobility of each ion, in the spectrum nearest its time.

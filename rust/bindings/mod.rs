@@ -1,16 +1,18 @@
 //! The module `peptally._core`: conversion from and to Python, and nothing else.
 
+mod assays;
+mod dia;
 mod encode;
 mod inference;
 mod isobaric;
 mod multiplex;
 mod mzml;
+mod openswath;
 mod quantify;
 mod sequence_search;
 mod signal;
 mod spectrum_map;
 mod sqmass;
-mod swath;
 mod threads;
 mod xml_tables;
 
@@ -35,17 +37,18 @@ fn require(condition: bool, what: &str) -> PyResult<()> {
 fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("DecodeError", module.py().get_type::<DecodeError>())?;
+    dia::register(module)?;
     encode::register(module)?;
     inference::register(module)?;
     isobaric::register(module)?;
     multiplex::register(module)?;
     mzml::register(module)?;
+    openswath::register(module)?;
     quantify::register(module)?;
     sequence_search::register(module)?;
     signal::register(module)?;
     spectrum_map::register(module)?;
     sqmass::register(module)?;
-    swath::register(module)?;
     threads::register(module)?;
     xml_tables::register(module)
 }

@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use super::require;
 use super::threads::compute;
 use crate::signal::centroid::{centroid, is_profile};
+use crate::signal::columns::Table;
 use crate::signal::peaks::Spectra;
 
 pub type Floats<'py> = Bound<'py, PyArray1<f64>>;
@@ -136,6 +137,12 @@ fn centroid_spectra<'py>(
         intensity.into_pyarray(py),
         counts.into_pyarray(py),
     ))
+}
+
+pub type Matrix<'py> = (Vec<&'static str>, Floats<'py>);
+
+pub fn matrix<'py>(py: Python<'py>, (names, values): Table) -> Matrix<'py> {
+    (names, values.into_pyarray(py))
 }
 
 pub fn register(module: &Bound<PyModule>) -> PyResult<()> {

@@ -9,10 +9,7 @@ use super::require;
 use super::signal::{Floats, Ints, PeakArrays, positions};
 use super::threads::compute;
 use crate::interrupt::Stop;
-use crate::signal::centroid::{centroid, is_profile};
-use crate::signal::envelopes::envelope_charges;
 use crate::signal::extraction::{Method, Target, Traces};
-use crate::signal::peaks::Peaks;
 use crate::signal::spectrum_map::{self, Gate, Integral, packed_size};
 use crate::signal::trace::Trace;
 
@@ -233,30 +230,6 @@ impl SpectrumMap {
         };
         let (intensity, mz): (Vec<_>, Vec<_>) = windows.iter().map(integrate).unzip();
         (intensity.into_pyarray(py), mz.into_pyarray(py))
-    }
-
-    fn envelope_charges<'py>(
-        &self,
-        py: Python<'py>,
-        chosen: Vec<usize>,
-        profile: Option<bool>,
-        tolerance: f64,
-    ) -> PyResult<Bound<'py, PyArray1<u8>>> {
-        let exists = |&position: &usize| position < self.0.time().len();
-        require(chosen.iter().all(exists), "positions of existing spectra")?;
-        let charges = |&position: &usize| {
-            let spectrum = self.0.get(position);
-            let mz = spectrum.mz;
-            let intensity = &Vec::from_iter(spectrum.intensity.iter().map(|&y| f64::from(y)));
-            let peaks = Peaks { mz, intensity };
-            if !is_profile(peaks, profile) {
-                return envelope_charges(peaks, tolerance);
-            }
-            let (mz, intensity): &(Vec<_>, Vec<_>) = &centroid(peaks).into_iter().unzip();
-            envelope_charges(Peaks { mz, intensity }, tolerance)
-        };
-        let found: Vec<_> = compute(py, || chosen.par_iter().flat_map_iter(charges).collect())?;
-        Ok(found.into_pyarray(py))
     }
 
     fn recalibrate(&mut self, py: Python, coefficients: Vec<f64>) -> PyResult<()> {

@@ -7,7 +7,7 @@ pub trait Row {
 }
 
 /// The names of the columns, and their values, one column after the other.
-pub type Table = (&'static [&'static str], Vec<f64>);
+pub type Table = (Vec<&'static str>, Vec<f64>);
 
 pub fn by_column<'a, R: Row + 'a>(rows: impl Iterator<Item = &'a R> + Clone) -> Table {
     let count = rows.clone().count();
@@ -17,7 +17,17 @@ pub fn by_column<'a, R: Row + 'a>(rows: impl Iterator<Item = &'a R> + Clone) -> 
             values[column * count + i] = value;
         }
     }
-    (R::COLUMNS, values)
+    (R::COLUMNS.to_vec(), values)
+}
+
+/// Tables of the same rows, as one.
+pub fn side_by_side(tables: impl IntoIterator<Item = Table>) -> Table {
+    let mut whole = Table::default();
+    for (names, values) in tables {
+        whole.0.extend(names);
+        whole.1.extend(values);
+    }
+    whole
 }
 
 /// Declares a struct of `f64` fields. NaN, the default, stands for a value that was not computed.

@@ -16,5 +16,5 @@ def charge_distribution(ms1: _core.SpectrumMap, profile: bool | None = None) -> 
     count = len(ms1.times())
     sampled = min(count, _SPECTRA_SAMPLED)
     positions = [i * count // sampled for i in range(sampled)]
-    counts = np.bincount(ms1.envelope_charges(positions, profile, _TOLERANCE))
+    counts = np.bincount(_core.envelope_charges(ms1, positions, profile, _TOLERANCE))
     return {int(charge): int(counts[charge]) for charge in np.flatnonzero(counts)}
