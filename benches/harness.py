@@ -19,6 +19,9 @@ WORK = Path(__file__).resolve().parent / "work"
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 PEPTALLY = Path(sys.executable).with_name("peptally")
 
+# The measures that the tests share with the benchmarks.
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+
 Command = Sequence[str | Path]
 
 _GENERATORS = ("peptally.simulate.", "peptally.io.spectra.mzml_writer")

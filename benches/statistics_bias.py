@@ -9,10 +9,11 @@ import numpy as np
 import polars as pl
 
 import peptally
-from accuracy_calls import CALLED, GROUP, comparisons, with_species
-from accuracy_ratios import SPIKES
-from accuracy_tmt import STUDY
+from accuracy_calls import with_species
 from harness import DATA, Figure
+from known_calls import CALLED, GROUP, comparisons
+from known_interference import STUDY
+from known_ratios import SPIKES
 from peptally.simulate.isobaric.study import IsobaricPlan, write_isobaric_study
 
 SEEDS = 5

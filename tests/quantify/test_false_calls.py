@@ -1,23 +1,18 @@
-from importlib import import_module
-from pathlib import Path
-
 import pytest
 
-
-@pytest.fixture
-def bench(data, monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benches")
-    return import_module("accuracy_calls")
+from known_calls import BACTERIAL, CALLED, UNCHANGED, UP, spike_changes
 
 
 @pytest.mark.parametrize(
-    ("study", "figures"), [("spike_splits", 3), ("constant_background", 2), ("null_multiplex", 1)]
+    ("name", "comparisons"),
+    [("tmt10-ecoli-spike", 3), ("diann-ups1-ecoli", 2), ("tmt10-null-multiplex", 1)],
 )
-def test_unchanged_proteins_are_hardly_ever_called(bench, study, figures):
-    found = list(getattr(bench, study)())
-    assert [figure.met for figure in found] == [True] * figures, found
+def test_unchanged_proteins_are_hardly_ever_called(data, name, comparisons):
+    found = dict(UNCHANGED[name](data / name))
+    assert all(rows["p_value"].count() for rows in found.values())
+    assert [rows.filter(CALLED).height for rows in found.values()] == [0] * comparisons, list(found)
 
 
-def test_spiked_proteins_are_found(bench):
-    spiked = [figure for figure in bench.spike_changes() if "E. coli" in figure.measure]
-    assert min(float(figure.value.split("%")[0]) for figure in spiked) > 90
+def test_spiked_proteins_are_found(data):
+    spiked = [rows.filter(BACTERIAL).drop_nulls("p_value") for rows in spike_changes(data).values()]
+    assert min(rows.select((CALLED & UP).mean()).item() for rows in spiked) > 0.9
