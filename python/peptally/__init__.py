@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from peptally.jobs.quantify.job import run_quantify
     from peptally.jobs.report import run_report
     from peptally.jobs.results import Results
-    from peptally.openms.swath.chromatogram_files import read_chromatograms
+    from peptally.openms.formats.chromatograms import read_chromatograms
     from peptally.openms.swath.chromatograms import (
         extract_chromatograms,
         pick_peak_groups,
@@ -54,7 +54,7 @@ _MODULES = {
     "Results": "jobs.results",
     "extract_chromatograms": "openms.swath.chromatograms",
     "pick_peak_groups": "openms.swath.chromatograms",
-    "read_chromatograms": "openms.swath.chromatogram_files",
+    "read_chromatograms": "openms.formats.chromatograms",
     "run_isobaric": "jobs.isobaric.job",
     "run_multiplex": "jobs.ms1.job",
     "run_quantify": "jobs.quantify.job",

@@ -16,10 +16,11 @@ from consensus_files import (
 from peptally.chem.impurities import DEFAULT_IMPURITIES
 from peptally.chem.kits import KITS
 from peptally.errors import EmptyResultError, InputError, SettingsError
-from peptally.experiments.isobaric.correction import correct_impurities, normalize_to_reference
+from peptally.experiments.isobaric.correction import correct_impurities
 from peptally.experiments.isobaric.impurities import matrix_from_rows
 from peptally.io.parameters.ini import read_ini
 from peptally.openms import run_tool
+from peptally.openms.isobaric.reporters import normalize_to_reference
 
 ITRAQ = "-in IsobaricAnalyzer_input_1.mzML -ini IsobaricAnalyzer.ini"
 TMT = "-in TMTTenPlexMethod_test.mzML -ini TMTTenPlexMethod_test.ini"

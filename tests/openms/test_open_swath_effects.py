@@ -6,8 +6,7 @@ import pytest
 
 from peptally.errors import EmptyResultError
 from peptally.openms import run_tool
-from peptally.openms.swath.parameters import EXTRACTION, INPUTS, SCORING
-from peptally.openms.swath.unused_parameters import IDLE, PICKER
+from peptally.openms.swath.parameters import EXTRACTION, IDLE, INPUTS, PICKER, SCORING
 from small_dia import write_small_run
 from swath_files import features_of
 

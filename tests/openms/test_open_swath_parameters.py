@@ -8,9 +8,8 @@ import pytest
 from peptally.errors import SettingsError
 from peptally.io.parameters.ini import read_ini
 from peptally.openms import run_tool
-from peptally.openms.swath.parameters import EXTRACTION, SCORING, TOOL
+from peptally.openms.swath.parameters import EXTRACTION, PICKER, SCORING, TOOL
 from peptally.openms.swath.settings import OPENMS_EXTRACTION, OPENMS_SCORING
-from peptally.openms.swath.unused_parameters import PICKER
 
 
 @pytest.fixture(scope="module")

@@ -118,7 +118,7 @@ def _array(text: pl.Expr, terms: str) -> pl.Expr:
 
 
 def read_mzml_chromatograms(path: Path) -> Iterator[pl.DataFrame]:
-    """In batches, as `io.trace_tables.trace_table` makes them.
+    """In batches, as `trace_table` makes them.
 
     Records without intensities, such as those of pump pressure, have no points.
     """

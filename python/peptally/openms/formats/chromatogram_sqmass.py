@@ -80,7 +80,7 @@ def _insert_descriptions(database: sqlite3.Connection, rows: pl.DataFrame, run_i
 
 
 def read_sqmass_chromatograms(path: Path) -> Iterator[pl.DataFrame]:
-    """In batches, as `io.trace_tables.trace_table` makes them."""
+    """In batches, as `trace_table` makes them."""
     with open_records(path, "chromatogram") as records:
         target: dict[str, pl.DataType] = {"ISOLATION_TARGET": pl.Float64()}
         peptide: dict[str, pl.DataType] = {"CHARGE": pl.Int32(), "PEPTIDE_SEQUENCE": pl.String()}

@@ -1,7 +1,7 @@
 """Chromatograms into and out of whichever format a file has."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -83,10 +83,39 @@ def _fits_numpress(traces: Traces) -> bool:
 
 
 def chromatogram_batches(path: Path) -> Iterator[pl.DataFrame]:
-    """A row per chromatogram, as `io.trace_tables.trace_table` makes them."""
+    """A row per chromatogram, as `trace_table` makes them."""
     match spectra_format(path, "chromatograms"):
         case "sqMass":
             return read_sqmass_chromatograms(path)
         case "mzML":
             return read_mzml_chromatograms(path)
     raise file_error(path, "mzXML cannot hold chromatograms. Give an mzML or sqMass file.")
+
+
+def read_chromatograms(
+    path: str | os.PathLike[str], *, ids: Iterable[str | int] | None = None
+) -> pl.DataFrame:
+    """The chromatograms of an sqMass or mzML file, gzipped or not, in the file's order.
+
+    Args:
+        path: The file.
+        ids: Keep only those with these native IDs, which OpenSWATH takes from the transitions.
+            The file is read in batches, so it need not fit into memory.
+
+    Returns:
+        Per chromatogram `id`, `sequence`, `charge`, `precursor_mz` and `product_mz` (null if
+        unknown), and the lists `time` (seconds) and `intensity`.
+    """
+    batches = chromatogram_batches(Path(path))
+    names = [] if ids is None else list(map(str, [ids] if isinstance(ids, str | int) else ids))
+    kept = pl.lit(True) if ids is None else pl.col("id").is_in(names)
+    if not (parts := [batch.filter(kept) for batch in batches]):
+        raise file_error(Path(path), "there are no chromatograms in it. Check the path.")
+    table = pl.concat(parts)
+    if absent := sorted(set(names).difference(table["id"])):
+        raise file_error(
+            Path(path),
+            f"it lacks {len(absent)} of the chromatograms asked for, such as '{absent[0]}'. "
+            "Check that the IDs come from the library of this run.",
+        )
+    return table

@@ -1,7 +1,7 @@
 """Writing consensusXML 1.7."""
 
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
@@ -13,18 +13,14 @@ from peptally.arrays import Mask
 from peptally.io.files import atomic_output
 from peptally.io.prefetch import prefetched
 from peptally.io.text.xml_text import attributes
-from peptally.openms.formats.consensus import ConsensusMap, Processing, UserValue
+from peptally.openms.formats.consensus import ConsensusMap
 from peptally.openms.formats.consensusxml_identifications import (
     psm_elements,
     run_lines,
     unassigned_lines,
-    user_param,
 )
+from peptally.openms.formats.xml_parts import history_lines, opening, user_param, user_params
 
-_SCHEMA = (
-    "https://raw.githubusercontent.com/OpenMS/OpenMS/develop/share/OpenMS/SCHEMAS/"
-    "ConsensusXML_1_7.xsd"
-)
 _ELEMENTS_PER_SLICE = 60_000  # a few megabytes of text
 _PSM = "PeptideIdentification"
 _ELEMENT = "\t\t\t\t<element map="
@@ -48,23 +44,11 @@ def _write_lines(lines: pl.DataFrame, out: BinaryIO) -> None:
 
 
 def _header(consensus: ConsensusMap) -> Iterator[str]:
-    yield '<?xml version="1.0" encoding="UTF-8"?>'
-    yield (
-        f'<consensusXML version="1.7" id="cm_{consensus.id}" '
-        f'experiment_type="{consensus.experiment_type}" xsi:noNamespaceSchemaLocation="{_SCHEMA}" '
-        'xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance">'
-    )
-    yield from _user_params(consensus.values, "\t")
+    own = attributes(id=f"cm_{consensus.id}", experiment_type=consensus.experiment_type)
+    yield from opening(f'consensusXML version="1.7"{own}', "ConsensusXML_1_7")
+    yield from user_params(consensus.values, "\t")
     for step in consensus.history:
         yield from history_lines(step)
-
-
-def history_lines(step: Processing) -> Iterator[str]:
-    yield f'\t<dataProcessing completion_time="{step.time:%Y-%m-%dT%H:%M:%S}">'
-    yield f"\t\t<software{attributes(name=step.software, version=step.version)}/>"
-    yield from (f"\t\t<processingAction{attributes(name=name)}/>" for name in step.actions)
-    yield from _user_params(step.values, "\t\t")
-    yield "\t</dataProcessing>"
 
 
 def _map_list(consensus: ConsensusMap) -> Iterator[str]:
@@ -72,25 +56,10 @@ def _map_list(consensus: ConsensusMap) -> Iterator[str]:
     for number, column in enumerate(consensus.columns):
         described = attributes(id=number, name=column.file, label=column.label, size=column.size)
         yield f"\t\t<map{described}>"
-        yield from _user_params(column.values, "\t\t\t")
+        yield from user_params(column.values, "\t\t\t")
         yield "\t\t</map>"
     yield "\t</mapList>"
     yield "\t<consensusElementList>"
-
-
-def _user_params(values: Mapping[str, UserValue], indent: str) -> Iterator[str]:
-    for name, value in values.items():
-        if isinstance(value, str | int | float):
-            kind, text = _type_name(value), str(value)
-        else:
-            kind = _type_name(value[0] if value else "") + "List"
-            # Inside a list, OpenMS spells a comma as \|.
-            text = "[" + ",".join(str(each).replace(",", r"\|") for each in value) + "]"
-        yield f"{indent}<UserParam{attributes(type=kind, name=name, value=text)}/>"
-
-
-def _type_name(value: str | int | float) -> str:
-    return "string" if isinstance(value, str) else "int" if isinstance(value, int) else "float"
 
 
 def _slices(consensus: ConsensusMap) -> Iterator[tuple[int, int]]:

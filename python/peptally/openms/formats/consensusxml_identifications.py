@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from peptally.io.text.xml_text import attributes, escape, escape_column
+from peptally.io.text.xml_text import attributes, escape_column
 from peptally.model.identifications import Score
 from peptally.model.identified import PLACE_COLUMNS, IdentificationRun, Search, named_values
+from peptally.openms.formats.xml_parts import user_param, user_params
 
 _RUN_ID = "PI_0"
 _ROWS_PER_SLICE = 5_000
@@ -22,18 +23,6 @@ _UNSTATED_SETTINGS = {
     "missed_cleavages": "0",
 }
 _UNKNOWN_PLACE = dict(zip(PLACE_COLUMNS, ("X", "X", "-1", "-1"), strict=True))
-
-
-def user_param(
-    kind: str, name: str, value: pl.Expr, depth: int, *, is_number: bool = False
-) -> pl.Expr:
-    """A line of its own, or null where the value is."""
-    text = value.cast(pl.String)
-    return pl.concat_str(
-        pl.lit("\t" * depth + f'<UserParam type="{kind}" name="{escape(name)}" value="'),
-        text if is_number else escape_column(text),
-        pl.lit('"/>\n'),
-    )
 
 
 def run_lines(run: IdentificationRun) -> Iterator[pl.Series]:
@@ -62,14 +51,8 @@ def run_lines(run: IdentificationRun) -> Iterator[pl.Series]:
             _protein_ids(run, "members", ","),
         )
     ).to_series()
-    files = "[" + ",".join(file.replace(",", r"\|") for file in run.files) + "]"
-    yield pl.Series(
-        [
-            f"\t\t\t<UserParam{attributes(type='stringList', name='spectra_data', value=files)}/>",
-            "\t\t</ProteinIdentification>",
-            "\t</IdentificationRun>",
-        ]
-    )
+    files = user_params({"spectra_data": run.files}, "\t\t\t")
+    yield pl.Series([*files, "\t\t</ProteinIdentification>", "\t</IdentificationRun>"])
 
 
 def unassigned_lines(run: IdentificationRun) -> Iterator[pl.Series]:

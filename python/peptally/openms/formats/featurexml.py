@@ -1,6 +1,6 @@
 """Writing peak groups as featureXML 1.9."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -11,20 +11,15 @@ from peptally.chem.residues import missed_cleavages
 from peptally.io.files import atomic_output
 from peptally.io.text.xml_text import count_attribute
 from peptally.openms.formats.consensus import Processing
-from peptally.openms.formats.consensusxml import history_lines
-from peptally.openms.formats.consensusxml_identifications import user_param
 from peptally.openms.formats.peak_group_text import (
     identifying_lists,
     joined,
     outlier_names,
     trace_names,
 )
-from peptally.openms.swath.peak_groups import PeakGroups
+from peptally.openms.formats.xml_parts import history_lines, opening, user_param
+from peptally.openms.swath.peak_groups import GroupWriter, PeakGroups
 
-_SCHEMA = (
-    "https://raw.githubusercontent.com/OpenMS/OpenMS/develop/share/OpenMS/SCHEMAS/"
-    "FeatureXML_1_9.xsd"
-)
 _FEATURES_PER_SLICE = 1000  # about ten megabytes of text
 
 # Every other float column becomes a UserParam, under its own name or the one given here.
@@ -41,20 +36,11 @@ _PARAM_NAMES = {
 
 
 @contextmanager
-def featurexml_writer(
-    path: Path, run_id: int, history: Processing
-) -> Iterator[Callable[[PeakGroups, pl.Series], None]]:
-    """Gives a function to call with each window's groups and their IDs."""
-    opening = [
-        '<?xml version="1.0" encoding="UTF-8"?>',
-        f'<featureMap version="1.9" id="fm_{run_id}" xsi:noNamespaceSchemaLocation="{_SCHEMA}" '
-        'xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance">',
-        *history_lines(history),
-        "\t<featureList",
-    ]
+def featurexml_writer(path: Path, run_id: int, history: Processing) -> Iterator[GroupWriter]:
+    root = opening(f'featureMap version="1.9" id="fm_{run_id}"', "FeatureXML_1_9")
     count = 0
     with atomic_output(path) as scratch, scratch.open("wb") as out:
-        count_at = out.write("\n".join(opening).encode())
+        count_at = out.write("\n".join([*root, *history_lines(history), "\t<featureList"]).encode())
         out.write(count_attribute(0) + b">\n")
 
         def write(groups: PeakGroups, ids: pl.Series) -> None:
@@ -160,10 +146,9 @@ def _part_text(schema: pl.Schema) -> pl.Expr:
 def _float_params(schema: pl.Schema, depth: int) -> Iterator[pl.Expr]:
     for name, dtype in schema.items():
         if dtype.is_float() and name not in _NO_PARAMS:
-            opening = (
-                "\t" * depth + f'<UserParam type="float" name="{_PARAM_NAMES.get(name, name)}"'
+            yield user_param(
+                "float", _PARAM_NAMES.get(name, name), pl.col(name), depth, is_number=True
             )
-            yield pl.format(opening + ' value="{}"/>\n', name)
 
 
 def _element(
@@ -181,5 +166,5 @@ def _element(
         "<charge>{}</charge>\n",
     ]
     form = indent + f"\n{indent}\t".join(lines)
-    opening = pl.format(form, "id", "rt", "mz", intensity.fill_null(0), quality, charge)
-    return pl.concat_str(opening, *inner, pl.lit(f"{indent}</feature>\n"), ignore_nulls=True)
+    head = pl.format(form, "id", "rt", "mz", intensity.fill_null(0), quality, charge)
+    return pl.concat_str(head, *inner, pl.lit(f"{indent}</feature>\n"), ignore_nulls=True)

@@ -1,7 +1,7 @@
 """OSW, the SQLite result file of OpenSWATH: a PQP library with tables of peak groups."""
 
 import sqlite3
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +14,7 @@ from peptally.io.sqlite import copy_inflated, insert, quoted, table_names, writt
 from peptally.model.library import Library
 from peptally.openms.formats.osw_tables import INDEXES, RESULT_TABLES
 from peptally.openms.formats.pqp_writer import write_pqp_tables
-from peptally.openms.swath.peak_groups import PeakGroups
+from peptally.openms.swath.peak_groups import GroupWriter, PeakGroups
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class _IntegerIds:
 @contextmanager
 def osw_writer(
     path: Path, library: Library, source: Path, run_file: str, run_id: int
-) -> Iterator[Callable[[PeakGroups, pl.Series], None]]:
+) -> Iterator[GroupWriter]:
     """Yields a function that adds peak groups with their IDs, which like `run_id` are below 2^63.
 
     `source` is the file that `library` was read from. A PQP is copied whole, and keeps its IDs.

@@ -1,6 +1,6 @@
 """Writing peak groups as the table of OpenSWATH, which PyProphet and mProphet read."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -20,7 +20,7 @@ from peptally.openms.formats.peak_group_text import (
     outlier_names,
     trace_names,
 )
-from peptally.openms.swath.peak_groups import PeakGroups
+from peptally.openms.swath.peak_groups import GroupWriter, PeakGroups
 
 # Numbers; numbers with the offsets of their lists; or texts with the one that each row takes.
 _Cells = Floats32 | tuple[Floats32, Ints] | tuple[list[str], NDArray[np.uint32]]
@@ -78,8 +78,7 @@ _RENAMED = {
 @contextmanager
 def swath_tsv_writer(
     path: Path, run_file: str, *, ms1: bool, sonar: bool = False, ipf: bool = False
-) -> Iterator[Callable[[PeakGroups, pl.Series], None]]:
-    """Gives a function to call with each window's groups and their IDs."""
+) -> Iterator[GroupWriter]:
     left_out = (() if ms1 else _OF_MS1) + (() if sonar else ("var_sonar_",))
     columns = [name for name in _COLUMNS.split() if not name.startswith(left_out)]
     if ipf:

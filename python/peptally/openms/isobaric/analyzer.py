@@ -9,50 +9,48 @@ from peptally import journal
 from peptally.arrays import Floats
 from peptally.chem.kits import Kit
 from peptally.errors import EmptyResultError, file_error
-from peptally.experiments.isobaric.correction import correct_impurities, normalize_to_reference
+from peptally.experiments.isobaric.correction import correct_impurities
 from peptally.experiments.isobaric.reporters import (
     ReporterScans,
     describe_channels,
     extract_reporters,
     select_scans,
 )
-from peptally.experiments.isobaric.settings import ExtractionSettings, ScalingSettings
-from peptally.jobs.isobaric.reporter_scans import read_reporter_scans, reporter_level
+from peptally.experiments.isobaric.settings import ExtractionSettings
+from peptally.jobs.isobaric.reporter_scans import read_reporter_scans
 from peptally.jobs.memory import release_memory
 from peptally.openms.formats.consensus import ConsensusMap
 from peptally.openms.isobaric.channel_maps import (
-    Labelling,
-    announce_correction,
     map_columns,
     map_elements,
     map_features,
     unique_ids,
 )
+from peptally.openms.isobaric.reporters import (
+    Reading,
+    announce_correction,
+    normalize_to_reference,
+    reporter_level,
+)
 
 
-def analyze_run(
-    path: Path,
-    labelling: Labelling,
-    extraction: ExtractionSettings,
-    correction: ScalingSettings,
-    skip_orphans: bool = False,
-) -> ConsensusMap:
+def analyze_run(path: Path, reading: Reading) -> ConsensusMap:
     """Scans without any signal are counted and numbered, but give no feature."""
-    run = read_reporter_scans(path, labelling.kit, extraction)
+    kit, extraction, scaling = reading.kit, reading.extraction, reading.scaling
+    run = read_reporter_scans(path, kit, extraction)
     release_memory()
     level = reporter_level(path, run.scans, extraction.select_activation)
     scans = _passing_scans(path, run.scans, level, extraction)
-    scans = _with_identifying_scans(path, scans, run.scans, level, skip_orphans)
-    scans, intensity = _reporters(path, run, scans, labelling.kit, extraction)
-    if correction.isotope_correction:
-        intensity = correct_impurities(intensity, announce_correction(labelling))
+    scans = _with_identifying_scans(path, scans, run.scans, level, reading.force)
+    scans, intensity = _reporters(path, run, scans, reading)
+    intensity = correct_impurities(intensity, announce_correction(reading))
     total = intensity.sum(axis=1).astype(np.float32)
-    counts, columns = _counts(intensity, labelling.kit), map_columns(path, labelling, len(total))
+    counts, columns = _counts(intensity, kit), map_columns(path, reading, len(total))
     scans = scans.with_row_index("number").with_columns(total=total).filter(total > 0)
     intensity = intensity[total > 0]
-    if correction.normalization:
-        to_one = correction.normalized_reference == "one"
-        intensity = normalize_to_reference(intensity, labelling.reference, to_one)
+    if scaling.normalization:
+        to_one = scaling.normalized_reference == "one"
+        intensity = normalize_to_reference(intensity, reading.reference, to_one)
     ids = unique_ids(intensity, scans.height + 1)
     return ConsensusMap(
         id=ids[0],
@@ -66,7 +64,7 @@ def analyze_run(
             precursor_intensity=pl.col("precursor_intensity").fill_null(0.0),
         ),
         elements=map_elements(
-            scans.with_columns(file=0), intensity, labelling.kit, scans.select("number").to_numpy()
+            scans.with_columns(file=0), intensity, kit, scans.select("number").to_numpy()
         ),
         values=counts,
     )
@@ -117,10 +115,10 @@ def _with_identifying_scans(
 
 
 def _reporters(
-    path: Path, run: ReporterScans, scans: pl.DataFrame, kit: Kit, extraction: ExtractionSettings
+    path: Path, run: ReporterScans, scans: pl.DataFrame, reading: Reading
 ) -> tuple[pl.DataFrame, Floats]:
     """The scans that pass the reporter filters, and their intensities."""
-    tolerance = extraction.reporter_mass_shift or kit.largest_tolerance
+    kit, extraction, tolerance = reading.kit, reading.extraction, reading.tolerance
     reporters = extract_reporters(run, scans["index"], kit, tolerance)
     journal.note(describe_channels(reporters.summary()))
     intensity = reporters.intensity

@@ -5,18 +5,18 @@ from pathlib import Path
 from typing import Annotated
 
 from peptally import journal
-from peptally.experiments.isobaric.settings import ScalingSettings
 from peptally.model.settings import Settings
 from peptally.openms.command.parameters import File, Mount
 from peptally.openms.command.tool import Tool, Values
-from peptally.openms.isobaric.kit_sections import (
-    KIT_CHOICE,
-    KIT_SECTIONS,
+from peptally.openms.isobaric.kit_sections import KIT_CHOICE, KIT_SECTIONS
+from peptally.openms.isobaric.reporter_sections import (
+    ReporterSections,
+    ScalingSettings,
+    extraction_mount,
 )
-from peptally.openms.isobaric.reporter_sections import ReporterSections, extraction_mount
 
 
-class Job(Settings):
+class AnalyzerFiles(Settings):
     spectra: Annotated[Path, File("input", ("mzML", "mzXML", "sqMass"))]
     """The run to quantify, gzipped or not."""
 
@@ -24,7 +24,7 @@ class Job(Settings):
     """Where to write the features, one for each quantified scan."""
 
 
-JOB = Mount(Job, renamed={"spectra": "in"})
+FILES = Mount(AnalyzerFiles, renamed={"spectra": "in"})
 
 EXTRACTION = extraction_mount("openms")
 
@@ -44,22 +44,18 @@ def _run(values: Values) -> None:
     from peptally.openms.formats.consensusxml import write_consensusxml
     from peptally.openms.isobaric.analyzer import analyze_run
 
-    job = values[JOB]
-    consensus = analyze_run(
-        job.spectra,
-        REPORTERS.labelling(values),
-        REPORTERS.narrowed_extraction(values),
-        values[QUANTIFICATION],
-        skip_orphans=values.common.force,
-    )
+    files = values[FILES]
+    consensus = analyze_run(files.spectra, REPORTERS.reading(values))
     with journal.timed("writing"), outputs_together():
-        write_consensusxml(job.out, replace(consensus, history=[values.processing("Quantitation")]))
-    journal.note(f"Wrote {consensus.features.height:,} features to {job.out}.")
+        write_consensusxml(
+            files.out, replace(consensus, history=[values.processing("Quantitation")])
+        )
+    journal.note(f"Wrote {consensus.features.height:,} features to {files.out}.")
 
 
 TOOL = Tool(
     "IsobaricAnalyzer",
-    [KIT_CHOICE, JOB, EXTRACTION, QUANTIFICATION, *KIT_SECTIONS.values()],
+    [KIT_CHOICE, FILES, EXTRACTION, QUANTIFICATION, *KIT_SECTIONS.values()],
     run=_run,
     checks=[REPORTERS.check_shift, REPORTERS.check_matrix],
     force_help="Take reporter_mass_shift as given, however wide, and skip MS3 scans whose MS2 is "

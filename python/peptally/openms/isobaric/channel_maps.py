@@ -1,46 +1,19 @@
 """What the consensus maps of isobaric runs have in common."""
 
 import hashlib
-from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from peptally import journal
 from peptally.arrays import Floats, Ints
 from peptally.chem.kits import Kit
 from peptally.openms.formats.consensus import MapColumn
+from peptally.openms.isobaric.reporters import Reading
 
 
-@dataclass(frozen=True)
-class Labelling:
-    kit: Kit
-    descriptions: Sequence[str]
-    reference: int
-    matrix: Floats | None  # observed = matrix · true; None if the impurities are unknown
-
-
-def announce_correction(labelling: Labelling) -> Floats:
-    """Say how impurities are corrected, and give the matrix that does it."""
-    name, matrix = labelling.kit.name, labelling.matrix
-    identity = np.eye(len(labelling.kit.channels))
-    if matrix is None:
-        journal.warn(
-            f"Intensities stay uncorrected, for lack of the impurities of {name}. Copy them from "
-            f"the lot's certificate into {name}:correction_matrix."
-        )
-        return identity
-    if np.array_equal(matrix, identity):
-        journal.note(f"Intensities stay uncorrected, as {name}:correction_matrix is all zeros.")
-    else:
-        journal.note(f"Isotope impurities are corrected with {name}:correction_matrix.")
-    return matrix
-
-
-def map_columns(path: Path, labelling: Labelling, scans: int) -> list[MapColumn]:
-    kit = labelling.kit
+def map_columns(path: Path, reading: Reading, scans: int) -> list[MapColumn]:
+    kit = reading.kit
     return [
         MapColumn(
             file=str(path),
@@ -49,7 +22,7 @@ def map_columns(path: Path, labelling: Labelling, scans: int) -> list[MapColumn]
             values={
                 "channel_name": name,
                 "channel_id": number,
-                "channel_description": labelling.descriptions[number],
+                "channel_description": reading.descriptions[number],
                 "channel_center": kit.mz[number],
             },
         )

@@ -1,6 +1,5 @@
 """The reporters of one run's identified spectra, as IsobaricWorkflow reads them."""
 
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,8 +11,12 @@ from peptally import journal
 from peptally.arrays import Floats
 from peptally.chem.kits import Kit
 from peptally.errors import InputError
-from peptally.experiments.isobaric.correction import normalize_to_reference
-from peptally.experiments.isobaric.detection import KitEvidence, Layout, detect_layout
+from peptally.experiments.isobaric.detection import (
+    KitEvidence,
+    Layout,
+    ReporterError,
+    detect_layout,
+)
 from peptally.experiments.isobaric.quantification import (
     count_unquantified,
     describe_counts,
@@ -22,36 +25,19 @@ from peptally.experiments.isobaric.quantification import (
     require_signal,
 )
 from peptally.experiments.isobaric.reporters import ReporterScans, describe_channels
-from peptally.experiments.isobaric.settings import (
-    DetectionSettings,
-    ExtractionSettings,
-    ScalingSettings,
-)
+from peptally.experiments.isobaric.settings import DetectionSettings, ExtractionSettings
 from peptally.experiments.matching.settings import MatchingSettings
 from peptally.experiments.matching.spectra import match_spectra
 from peptally.io.files import run_name
-from peptally.jobs.isobaric.reporter_scans import read_reporter_scans, reporter_level
+from peptally.jobs.isobaric.reporter_scans import read_reporter_scans
 from peptally.model.activation import HCD
 from peptally.model.ions import reason_code
-from peptally.openms.isobaric.channel_maps import Labelling, announce_correction
-
-# The checks give their advice in terms of the native command.
-_OWN_ADVICE = {
-    r"leave out --kit, or give --kit": "give -type",
-    r" (If you are sure|Set detection\.).*": "",
-    r"\nTo quantify all the same.*": "",
-}
-
-
-@dataclass(frozen=True)
-class Reading:
-    """How every run of a job is read."""
-
-    labelling: Labelling
-    extraction: ExtractionSettings
-    scaling: ScalingSettings
-    matching: MatchingSettings
-    force: bool
+from peptally.openms.isobaric.reporters import (
+    Reading,
+    announce_correction,
+    normalize_to_reference,
+    reporter_level,
+)
 
 
 @dataclass(frozen=True)
@@ -68,17 +54,19 @@ class PsmReporters:
 
 
 def read_psm_reporters(
-    path: Path, psms: pl.DataFrame, reading: Reading, unused: frozenset[str]
+    path: Path,
+    psms: pl.DataFrame,
+    reading: Reading,
+    matching: MatchingSettings,
+    unused: frozenset[str],
 ) -> PsmReporters:
     """`unused` are the channels without a sample."""
-    name, kit = run_name(path), reading.labelling.kit
+    name, kit = run_name(path), reading.kit
     run = read_reporter_scans(path, kit, reading.extraction)
     level, extraction = _level_and_activation(path, run, reading.extraction)
     _check_kit(name, run, kit, level, reading.force)
-    ms2 = match_spectra(name, psms, run.scans, reading.matching)
-    layout = Layout(kit, level, 0.0, extraction.reporter_mass_shift or kit.largest_tolerance, ())
-    correcting = reading.scaling.isotope_correction
-    matrix = announce_correction(reading.labelling) if correcting else np.eye(len(kit.channels))
+    ms2 = match_spectra(name, psms, run.scans, matching)
+    layout, matrix = Layout(kit, level, 0.0, reading.tolerance, ()), announce_correction(reading)
     reporter = reporter_scans_of(run, ms2, level)
     found = quantify_scans(run, reporter, layout, matrix, extraction, unused)
     found.reason[ms2.is_null().to_numpy()] = reason_code("no-spectrum")
@@ -90,7 +78,7 @@ def read_psm_reporters(
     abundance = found.abundance
     if reading.scaling.normalization:
         scaled = normalize_to_reference(
-            np.nan_to_num(abundance), reading.labelling.reference, reference_to_one=False
+            np.nan_to_num(abundance), reading.reference, reference_to_one=False
         )
         abundance = np.where(np.isnan(abundance), np.nan, scaled)
     facts = pl.col("id", "rt", "mz", "charge", "purity", "precursor_intensity")
@@ -116,10 +104,10 @@ def _level_and_activation(
 def _check_kit(name: str, run: ReporterScans, kit: Kit, level: int, force: bool) -> None:
     try:
         detect_layout(name, run, KitEvidence(kit), DetectionSettings(ms_level=level), None)
-    except InputError as error:
-        finding = str(error)
-        for native, own in _OWN_ADVICE.items():
-            finding = re.sub(native, own, finding)
+    except ReporterError as error:
+        better = error.doubt.better_kit
+        advice = f" That fits {better}: give -type {better}." if better else ""
+        finding = f"{name}: {error.doubt.finding}{advice}\n{error.channels}"
         if not force:
             raise InputError(f"{finding}\nTo quantify all the same, add -force.") from None
         journal.warn(finding)

@@ -1,20 +1,31 @@
 """The sections `extraction` and `quantification`, which the isobaric tools share."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from peptally import journal
 from peptally.errors import PeptallyError
-from peptally.experiments.isobaric.settings import ExtractionSettings, ScalingSettings
+from peptally.experiments.isobaric.settings import CorrectionSettings, ExtractionSettings
 from peptally.openms.command.parameters import Mount
 from peptally.openms.command.tool import Values
 from peptally.openms.isobaric.kit_sections import KIT_SECTIONS, chosen_kit, warn_of_foreign_flags
 
 if TYPE_CHECKING:
     from peptally.arrays import Floats
-    from peptally.openms.isobaric.channel_maps import Labelling
+    from peptally.openms.isobaric.reporters import Reading
 
 _DEFAULT_SHIFT = 0.002
+
+
+class ScalingSettings(CorrectionSettings):
+    """The correction, and then the scaling to one channel that OpenMS-style commands offer."""
+
+    normalization: bool = False
+    """Divide each channel by the median of its ratios to the reference channel."""
+
+    normalized_reference: Literal["unchanged", "one"] = "unchanged"
+    """What normalization does to the reference channel. 'one' overwrites it with 1, as OpenMS
+    does, although the other channels remain intensities."""
 
 
 def extraction_mount(purity_method: str, **reworded: str) -> Mount[ExtractionSettings]:
@@ -61,7 +72,7 @@ class ReporterSections:
             return f"-{chosen_kit(values).name}:correction_matrix: {error}"
         return None
 
-    def narrowed_extraction(self, values: Values) -> ExtractionSettings:
+    def _narrowed_extraction(self, values: Values) -> ExtractionSettings:
         kit, extraction = chosen_kit(values), values[self.extraction]
         if values.common.force or (extraction.reporter_mass_shift or 0) <= kit.largest_tolerance:
             return extraction
@@ -71,17 +82,20 @@ class ReporterSections:
         )
         return extraction.model_copy(update={"reporter_mass_shift": kit.largest_tolerance})
 
-    def labelling(self, values: Values) -> "Labelling":
-        from peptally.openms.isobaric.channel_maps import Labelling
+    def reading(self, values: Values) -> "Reading":
+        from peptally.openms.isobaric.reporters import Reading
 
         kit = chosen_kit(values)
         section = values[KIT_SECTIONS[kit.name]]
         warn_of_foreign_flags(values)
-        return Labelling(
+        return Reading(
             kit,
             descriptions=[section.description(channel) for channel in kit.channels],
             reference=kit.channels.index(section.reference_channel),
             matrix=self._matrix(values),
+            extraction=self._narrowed_extraction(values),
+            scaling=values[self.quantification],
+            force=values.common.force,
         )
 
     def _matrix(self, values: Values) -> "Floats | None":

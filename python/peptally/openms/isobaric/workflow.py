@@ -1,7 +1,7 @@
 """Isobaric runs and their PSMs, to a consensus map with a feature per PSM and to mzTab."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,17 +11,18 @@ from peptally import journal
 from peptally.chem.kits import Kit
 from peptally.chem.residues import openms_notation
 from peptally.errors import EmptyResultError
+from peptally.inference.decoys import named_tag
 from peptally.inference.proteins import infer_proteins
-from peptally.inference.settings import InferenceSettings
 from peptally.io.design import read_openms_design
 from peptally.io.files import outputs_together, run_name
 from peptally.jobs.isobaric.mztab_export import identification_run, quantities
 from peptally.model.design import Design
-from peptally.model.identifications import DecoyTag, Identifications
+from peptally.model.identifications import Identifications
 from peptally.model.identified import PLACE_COLUMNS, IdentificationRun, has_value, named_values
 from peptally.model.inference import Inference
 from peptally.model.ions import Ions, columns_of
-from peptally.openms.formats.consensus import ConsensusMap, Processing
+from peptally.openms.command.tool import Values
+from peptally.openms.formats.consensus import ConsensusMap
 from peptally.openms.formats.consensusxml import write_consensusxml
 from peptally.openms.formats.mztab import write_openms_mztab
 from peptally.openms.isobaric.channel_maps import (
@@ -31,62 +32,58 @@ from peptally.openms.isobaric.channel_maps import (
     unique_ids,
 )
 from peptally.openms.isobaric.paired_psms import PairedPsms, read_paired_psms
-from peptally.openms.isobaric.psm_reporters import PsmReporters, Reading, read_psm_reporters
+from peptally.openms.isobaric.psm_reporters import PsmReporters, read_psm_reporters
+from peptally.openms.isobaric.reporters import Reading
 from peptally.openms.isobaric.score_filters import filter_proteins, filter_psms, stored_score
 from peptally.openms.isobaric.top_n import protein_quantities
 from peptally.openms.isobaric.top_n_settings import TopNSettings
+from peptally.openms.isobaric.workflow_parameters import (
+    ANNOTATION,
+    DECOYS,
+    INFERENCE,
+    MATCHING,
+    OPTIONS,
+    PROTEIN_QUANTITIES,
+    REPORTERS,
+)
 from peptally.quantify.samples.runs import check_runs, default_design, fit_channels
 
 
-@dataclass(frozen=True)
-class Study:
-    runs: Sequence[Path]
-    ids: Sequence[Path]
-    design: Path | None
-    reading: Reading
-    decoy_tag: DecoyTag | None
-    psm_score: float | None
-    protein_score: float | None
-    inference: InferenceSettings
-    psm_fdr: float
-    protein_fdr: float
-    quantification: TopNSettings
-    id_purity: bool  # whether an MS3's feature also states the purity of its MS2
-    peptide_counts: bool  # whether proteins state theirs
-    history: Processing
-
-
-def run_workflow(study: Study, consensus_path: Path, mztab_path: Path) -> None:
-    kit, names = study.reading.labelling.kit, [run_name(path) for path in study.runs]
+def run_workflow(values: Values) -> None:
+    options, reading = values[OPTIONS], REPORTERS.reading(values)
+    kit, names = reading.kit, [run_name(path) for path in options.spectra]
+    history = values.processing("Quantitation")
     with journal.timed("reading PSMs and design"):
-        design = _design(study.design, names, kit)
-        paired = read_paired_psms(study.ids, names, study.decoy_tag)
+        design = _design(options.exp_design, names, kit)
+        paired = read_paired_psms(options.in_id, names, named_tag(values[DECOYS]))
     # Inference needs no spectra, so its mistakes show before the long work.
     with journal.timed("inference"):
-        ids, inference = _infer(paired, study)
+        ids, inference = _infer(paired, values)
     with journal.timed("reading spectra"):
-        reporters = _read_runs(paired.ids.psms.filter(rank=1), design, study)
+        reporters = _read_runs(paired.ids.psms.filter(rank=1), design, reading, values)
     with journal.timed("protein quantification"):
-        run = _identified(ids, inference, paired, reporters.scans, study)
+        run = _identified(ids, inference, paired, reporters.scans, values)
         queries = run.psms["query"].to_numpy()
         abundance, reason = reporters.abundance[queries], reporters.reason[queries]
         ions = Ions(run.psms, kit.channels, abundance, reason, ids.score)
-        proteins = _protein_abundance(ions, run, design, study.quantification)
+        proteins = _protein_abundance(ions, run, design, values[PROTEIN_QUANTITIES])
         run = replace(
-            run, groups=run.groups.join(proteins, "protein_group", "semi", maintain_order="left")
+            run,
+            time=history.time,
+            groups=run.groups.join(proteins, "protein_group", "semi", maintain_order="left"),
         )
     with journal.timed("writing"), outputs_together():
-        values = _feature_values(reporters.scans, study.id_purity)
-        consensus = _consensus(reporters, values, run, study)
-        write_consensusxml(consensus_path, consensus)
+        facts = _feature_values(reporters.scans, options.calculate_id_purity)
+        consensus = _consensus(reporters, facts, run, reading, options.spectra)
+        write_consensusxml(options.out, replace(consensus, history=[history]))
         in_feature = run.psms["feature"].is_not_null().to_numpy()[:, None]
         zeroed = np.where(in_feature, np.nan_to_num(abundance), np.nan)
         write_openms_mztab(
-            mztab_path, run, quantities(run, design, kit, zeroed, proteins), values[queries]
+            options.mztab, run, quantities(run, design, kit, zeroed, proteins), facts[queries]
         )
     journal.note(
         f"Wrote {consensus.features.height:,} features, {run.psms.height:,} PSMs and "
-        f"{run.groups.height:,} quantified protein groups to {consensus_path} and {mztab_path}."
+        f"{run.groups.height:,} quantified protein groups to {options.out} and {options.mztab}."
     )
 
 
@@ -96,26 +93,30 @@ def _design(path: Path | None, runs: Sequence[str], kit: Kit) -> Design:
     return fit_channels(check_runs(read_openms_design(path), runs), kit)
 
 
-def _infer(paired: PairedPsms, study: Study) -> tuple[Identifications, Inference]:
-    ids = paired.ids
-    if study.protein_score is not None:
-        ids = filter_proteins(ids, paired.protein_scores, study.protein_score)
-    if study.psm_score is not None:
-        ids = filter_psms(ids, study.psm_score)
+def _infer(paired: PairedPsms, values: Values) -> tuple[Identifications, Inference]:
+    ids, options, settings = paired.ids, values[OPTIONS], values[INFERENCE]
+    if options.protein_score is not None:
+        ids = filter_proteins(ids, paired.protein_scores, options.protein_score)
+    if options.psm_score is not None:
+        ids = filter_psms(ids, options.psm_score)
     stored = None
-    if study.inference.method == "aggregation":
-        stored = stored_score(ids, named_values(ids.psms), study.inference.aggregation.score_type)
-    return ids, infer_proteins(ids, study.inference, study.psm_fdr, study.protein_fdr, stored)
+    if settings.method == "aggregation":
+        stored = stored_score(ids, named_values(ids.psms), settings.aggregation.score_type)
+    return ids, infer_proteins(ids, settings, options.psm_fdr, options.protein_fdr, stored)
 
 
-def _read_runs(best_hits: pl.DataFrame, design: Design, study: Study) -> PsmReporters:
+def _read_runs(
+    best_hits: pl.DataFrame, design: Design, reading: Reading, values: Values
+) -> PsmReporters:
     """A row per query, with `file` and `feature` added to its scans."""
     by_run = best_hits.partition_by("run", as_dict=True)
     parts = []
-    for path in study.runs:
+    for path in values[OPTIONS].spectra:
         name = run_name(path)
         unused = design.rows.filter(run=name, role="empty")["channel"]
-        parts.append(read_psm_reporters(path, by_run[name,], study.reading, frozenset(unused)))
+        parts.append(
+            read_psm_reporters(path, by_run[name,], reading, values[MATCHING], frozenset(unused))
+        )
     scans = pl.concat(part.scans.with_columns(file=file) for file, part in enumerate(parts))
     return PsmReporters(
         scans.with_columns(feature=pl.when("is_feature").then(pl.col("is_feature").cum_sum() - 1)),
@@ -129,9 +130,9 @@ def _identified(
     inference: Inference,
     paired: PairedPsms,
     scans: pl.DataFrame,
-    study: Study,
+    values: Values,
 ) -> IdentificationRun:
-    run = identification_run(ids.psms, ids.score, inference, study.runs, ids.proteins)
+    run = identification_run(ids.psms, ids.score, inference, values[OPTIONS].spectra, ids.proteins)
     own = scans[run.psms["query"]]
     psms = run.psms.with_columns(
         own["feature"],
@@ -147,13 +148,14 @@ def _identified(
         (pl.coalesce(stated, target) if stated in psms else target).alias(stated)
     )
     proteins = run.proteins.with_columns(target.alias(stated))
+    if values[ANNOTATION].skip_count_annotation:
+        proteins = proteins.drop("int:nr_found_peptides")
     return replace(
         run,
         psms=psms,
-        proteins=proteins if study.peptide_counts else proteins.drop("int:nr_found_peptides"),
+        proteins=proteins,
         search=paired.search,
-        time=study.history.time,
-        by_peptide=study.inference.psm_filter_level == "PSM+peptide",
+        by_peptide=values[INFERENCE].psm_filter_level == "PSM+peptide",
     )
 
 
@@ -206,24 +208,27 @@ def _feature_values(scans: pl.DataFrame, id_purity: bool) -> pl.DataFrame:
 
 
 def _consensus(
-    reporters: PsmReporters, values: pl.DataFrame, run: IdentificationRun, study: Study
+    reporters: PsmReporters,
+    values: pl.DataFrame,
+    run: IdentificationRun,
+    reading: Reading,
+    runs: Sequence[Path],
 ) -> ConsensusMap:
-    labelling, is_feature = study.reading.labelling, reporters.scans["is_feature"]
+    is_feature = reporters.scans["is_feature"]
     intensity = np.nan_to_num(reporters.abundance[is_feature.to_numpy()]).astype(np.float32)
     scans = reporters.scans.filter(is_feature).with_columns(total=intensity.sum(axis=1))
-    sizes = np.bincount(scans["file"].to_numpy(), minlength=len(study.runs)).tolist()
+    sizes = np.bincount(scans["file"].to_numpy(), minlength=len(runs)).tolist()
     ids = unique_ids(intensity, scans.height + 1)
     return ConsensusMap(
         id=ids[0],
         experiment_type="labeled_MS2",
         columns=[
             column
-            for path, size in zip(study.runs, sizes, strict=True)
-            for column in map_columns(path, labelling, size)
+            for path, size in zip(runs, sizes, strict=True)
+            for column in map_columns(path, reading, size)
         ],
         features=map_features(scans, ids[1:]),
         feature_values=values.filter(is_feature),
-        elements=map_elements(scans, intensity, labelling.kit, np.arange(intensity.shape[1])),
-        history=[study.history],
+        elements=map_elements(scans, intensity, reading.kit, np.arange(intensity.shape[1])),
         identified=run,
     )

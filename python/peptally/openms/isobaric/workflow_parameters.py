@@ -7,18 +7,21 @@ from typing import Annotated
 from pydantic import Field
 
 from peptally import journal
-from peptally.experiments.isobaric.settings import ScalingSettings
 from peptally.experiments.matching.settings import MatchingSettings
 from peptally.inference.settings import OPENMS_INFERENCE, DecoySettings, InferenceSettings
 from peptally.model.settings import Settings
 from peptally.openms.command.parameters import File, Mount
 from peptally.openms.command.tool import Tool, Values
 from peptally.openms.isobaric.kit_sections import KIT_CHOICE, KIT_SECTIONS
-from peptally.openms.isobaric.reporter_sections import ReporterSections, extraction_mount
+from peptally.openms.isobaric.reporter_sections import (
+    ReporterSections,
+    ScalingSettings,
+    extraction_mount,
+)
 from peptally.openms.isobaric.top_n_settings import OPENMS_DEFAULTS, TopNSettings
 
 
-class Job(Settings):
+class WorkflowOptions(Settings):
     spectra: Annotated[list[Path], File("input", ("mzML", "mzXML", "sqMass"))]
     """The runs to quantify, gzipped or not."""
 
@@ -56,8 +59,8 @@ class Annotation(Settings):
     """Leave nr_found_peptides out of the outputs. min_peptides_per_protein still applies."""
 
 
-JOB = Mount(
-    Job,
+OPTIONS = Mount(
+    WorkflowOptions,
     renamed={
         "spectra": "in",
         "mztab": "out_mzTab",
@@ -125,7 +128,7 @@ REPORTERS = ReporterSections(
 
 
 def _check_pairs(values: Values) -> str | None:
-    runs, ids = len(values[JOB].spectra), len(values[JOB].in_id)
+    runs, ids = len(values[OPTIONS].spectra), len(values[OPTIONS].in_id)
     if runs == ids:
         return None
     return f"-in has {runs} files and -in_id {ids}. Give one of each per run, in the same order."
@@ -134,42 +137,17 @@ def _check_pairs(values: Values) -> str | None:
 def _check_names(values: Values) -> str | None:
     from peptally.io.files import run_name
 
-    names = Counter(map(run_name, values[JOB].spectra))
+    names = Counter(map(run_name, values[OPTIONS].spectra))
     if twice := [name for name, count in names.items() if count > 1]:
         return f"-in has the run '{twice[0]}' more than once. Give each run a name of its own."
     return None
 
 
 def _run(values: Values) -> None:
-    from peptally.inference.decoys import named_tag
-    from peptally.openms.isobaric.psm_reporters import Reading
-    from peptally.openms.isobaric.workflow import Study, run_workflow
+    from peptally.openms.isobaric.workflow import run_workflow
 
-    job = values[JOB]
     _warn_of_idle_flags(values)
-    study = Study(
-        runs=job.spectra,
-        ids=job.in_id,
-        design=job.exp_design,
-        reading=Reading(
-            REPORTERS.labelling(values),
-            REPORTERS.narrowed_extraction(values),
-            values[REPORTERS.quantification],
-            values[MATCHING],
-            values.common.force,
-        ),
-        decoy_tag=named_tag(values[DECOYS]),
-        psm_score=job.psm_score,
-        protein_score=job.protein_score,
-        inference=values[INFERENCE],
-        psm_fdr=job.psm_fdr,
-        protein_fdr=job.protein_fdr,
-        quantification=values[PROTEIN_QUANTITIES],
-        id_purity=job.calculate_id_purity,
-        peptide_counts=not values[ANNOTATION].skip_count_annotation,
-        history=values.processing("Quantitation"),
-    )
-    run_workflow(study, job.out, job.mztab)
+    run_workflow(values)
 
 
 def _warn_of_idle_flags(values: Values) -> None:
@@ -183,7 +161,7 @@ def _warn_of_idle_flags(values: Values) -> None:
 TOOL = Tool(
     "IsobaricWorkflow",
     [
-        *(KIT_CHOICE, JOB, DECOYS, INFERENCE, ANNOTATION, PROTEIN_QUANTITIES, MATCHING),
+        *(KIT_CHOICE, OPTIONS, DECOYS, INFERENCE, ANNOTATION, PROTEIN_QUANTITIES, MATCHING),
         REPORTERS.extraction,
         REPORTERS.quantification,
         *KIT_SECTIONS.values(),

@@ -13,7 +13,7 @@ from peptally.openms.command.tool import Tool, Values
 from peptally.openms.resolver.settings import BookkeepingSettings, ResolverSettings
 
 
-class Job(Settings):
+class ResolverFiles(Settings):
     multiplets: Annotated[Path, File("input", ("consensusXML",))]
     """The multiplets, with peptides mapped to their features."""
 
@@ -43,7 +43,7 @@ def _mass_section() -> type[Settings]:
     return create_model("Masses", __base__=Settings, **fields)
 
 
-JOB = Mount(Job, renamed={"multiplets": "in"})
+FILES = Mount(ResolverFiles, renamed={"multiplets": "in"})
 
 LABELLING = Mount(Labelling, "algorithm")
 
@@ -89,14 +89,16 @@ def _check_labels(values: Values) -> str | None:
 def _run(values: Values) -> None:
     from peptally.openms.resolver.workflow import resolve_file
 
-    job = values[JOB]
-    resolution = resolve_file(job.multiplets, job.in_blacklist, _scheme(values), values[ALGORITHM])
-    resolution.write(job.out, job.out_conflicts, values[BOOKKEEPING])
+    files = values[FILES]
+    resolution = resolve_file(
+        files.multiplets, files.in_blacklist, _scheme(values), values[ALGORITHM]
+    )
+    resolution.write(files.out, files.out_conflicts, values[BOOKKEEPING])
 
 
 TOOL = Tool(
     "MultiplexResolver",
-    [JOB, LABELLING, ALGORITHM, MASSES, BOOKKEEPING],
+    [FILES, LABELLING, ALGORITHM, MASSES, BOOKKEEPING],
     run=_run,
     checks=[_check_labels],
     aliases={"algorithm:max_nr_labelled_aas": "algorithm:missed_cleavages"},

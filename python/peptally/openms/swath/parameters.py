@@ -1,111 +1,40 @@
 """The parameters of `peptally OpenSwathWorkflow`."""
 
 import os
-import tempfile
 from collections.abc import Iterator
-from pathlib import Path
-from typing import Annotated, Literal
-
-from pydantic import Field
 
 from peptally import journal
 from peptally.io.libraries.settings import LibrarySettings
 from peptally.model.settings import Settings
-from peptally.openms.command.parameters import File, Mount
+from peptally.openms.command.parameters import Mount
 from peptally.openms.command.tool import Tool, Values
 from peptally.openms.swath.calibration.settings import (
     CalibrationSettings,
     RtNormalizationSettings,
     WindowSettings,
 )
+from peptally.openms.swath.request import Inputs, Outputs, Request
 from peptally.openms.swath.settings import (
     OPENMS_EXTRACTION,
     OPENMS_SCORING,
     ExtractionSettings,
     ScoringSettings,
 )
-from peptally.openms.swath.unused_parameters import IDLE, PICKER
 
-_LIBRARY = File("input", ("traML", "tsv", "pqp"))
-
-
-class Inputs(Settings):
-    spectra: Annotated[list[Path], File("input", ("mzML", "mzXML", "sqMass"))]
-    """One run: a single file, or an mzML for each of its windows and one for MS1."""
-
-    tr: Annotated[Path, _LIBRARY]
-    """The library of assays."""
-
-    tr_type: Literal["traML", "tsv", "pqp"] | None = None
-    """Its format, if that is not to be detected."""
-
-    tr_irt: Annotated[Path, _LIBRARY] | None = None
-    """Assays that anchor the run's time to the library's scale."""
-
-    tr_irt_nonlinear: Annotated[Path, _LIBRARY] | None = None
-    """Many more anchors, which are sought near the times that -tr_irt or -rt_norm predicts."""
-
-    rt_norm: Annotated[Path, File("input", ("trafoXML",))] | None = None
-    """Pairs of run time and library time to fit, instead of seeking anchors."""
-
-    swath_windows_file: Annotated[Path, File("input")] | None = None
-    """A line of lower and upper m/z for each window, which replace the acquired limits."""
-
-    split_file_input: bool = False
-    """Read even a single file as one window."""
-
-    enable_ipf: bool = True
-    """Score each identifying transition of the library, so that IPF can tell peptidoforms apart."""
-
-    use_elution_model_score: bool = False
-    """Score how well an exponentially modified Gaussian fits the fragments' profiles."""
-
-    read_options: Literal["normal", "cache", "cacheWorkingInMemory", "workingInMemory"] = "normal"
-    """'normal' and 'workingInMemory' hold the run in memory. The other two keep it in
-    -tempDirectory, and load a window at a time. Results are the same."""
-
-    temp_directory: str = "/tmp" if os.name == "posix" else tempfile.gettempdir()
-    """A folder with room for the run's peaks, uncompressed, if -readOptions is a cache."""
-
-    batch_size: int = Field(1000, ge=0)
-    """A thread holds the traces of at most this many assays at a time; 0 for no limit. Results do
-    not depend on it."""
+PICKER = "Scoring:TransitionGroupPicker"
 
 
-class Outputs(Settings):
-    out_features: Annotated[Path, File("output", ("featureXML",))] | None = None
-    """Where to write the peak groups with each of their traces. At least one of this, -out_tsv and
-    -out_osw is required."""
+class Idle(Settings):
+    """Parameters that take any value."""
 
-    out_tsv: Annotated[Path, File("output", ("tsv",))] | None = None
-    """Where to write them as a table for PyProphet."""
+    outer_loop_threads: int = -1
+    """Has no meaning here, since all threads work on one window at a time."""
 
-    out_osw: Annotated[Path, File("output", ("osw",))] | None = None
-    """Where to write them with the library, as an SQLite file for PyProphet."""
+    strict: bool = True
+    """Has no meaning here, since every transition gets a chromatogram."""
 
-    out_chrom: Annotated[Path, File("output", ("mzML", "sqMass"))] | None = None
-    """Where to write the extracted chromatograms, as mzML or sqMass by the extension."""
-
-    out_qc: Annotated[Path, File("output", ("json",))] | None = None
-    """Where to write how often each charge occurs in MS1."""
-
-    extra_rt_extraction_window: float = Field(0.0, ge=0)
-    """Make the chromatograms of -out_chrom longer by this many seconds. No score changes."""
-
-    chromatogram_encoding: Literal["numpress", "lossless"] = "numpress"
-    """'numpress' keeps times to 0.05 s and intensities to about four digits, as OpenMS does."""
-
-    irt_mzml: Annotated[Path, File("output", ("mzML", "sqMass"))] | None = None
-    """Where to write the anchors' chromatograms."""
-
-    irt_trafo: Annotated[Path, File("output", ("trafoXML",))] | None = None
-    """Where to write the map from run time to library time, with its anchors."""
-
-    debug_mz_file: Annotated[Path, File("output")] | None = None
-    """Where to write a table of the anchors' fragments with their m/z errors."""
-
-    debug_im_file: Annotated[Path, File("output")] | None = None
-    """Where to write a table of the anchors' ions with their seen and their library mobility."""
+    write_sn_log_messages: bool = False
+    """Has no meaning here, since the noise estimate has no messages."""
 
 
 def _defaults(settings: Settings, prefix: str = "") -> Iterator[tuple[str, object]]:
@@ -208,6 +137,15 @@ SCORING = Mount(
     },
 )
 
+IDLE = Mount(
+    Idle,
+    renamed={
+        "strict": "Scoring:strict",
+        "write_sn_log_messages": f"{PICKER}:PeakPickerMRM:write_sn_log_messages",
+    },
+    advanced=tuple(Idle.model_fields),
+)
+
 
 def _check_results(values: Values) -> str | None:
     outputs = values[OUTPUTS]
@@ -248,14 +186,10 @@ def _check_separations(values: Values) -> str | None:
 
 
 def _check_cache(values: Values) -> str | None:
-    folder = _cache(values[INPUTS])
+    folder = values[INPUTS].cache
     if folder is None or (os.access(folder, os.W_OK | os.X_OK) and folder.is_dir()):
         return None
     return f"-tempDirectory {folder}: this is no folder that you may write to. Name another."
-
-
-def _cache(inputs: Inputs) -> Path | None:
-    return Path(inputs.temp_directory) if inputs.read_options.startswith("cache") else None
 
 
 def _scoring(values: Values) -> ScoringSettings:
@@ -269,49 +203,22 @@ def _scoring(values: Values) -> ScoringSettings:
 
 
 def _run(values: Values) -> None:
-    from peptally.openms.swath.request import Job, Sources, Targets
     from peptally.openms.swath.workflow import run_open_swath
 
-    inputs, outputs = values[INPUTS], values[OUTPUTS]
     _warn_of_idle_flags(values)
-    sources = Sources(
-        spectra=inputs.spectra,
-        split=inputs.split_file_input,
-        windows=inputs.swath_windows_file,
-        library=inputs.tr,
-        library_kind="traml" if inputs.tr_type == "traML" else inputs.tr_type,
-        anchors=inputs.tr_irt,
-        nonlinear_anchors=inputs.tr_irt_nonlinear,
-        time_pairs=inputs.rt_norm,
-    )
-    targets = Targets(
-        featurexml=outputs.out_features,
-        tsv=outputs.out_tsv,
-        osw=outputs.out_osw,
-        chromatograms=outputs.out_chrom,
-        qc=outputs.out_qc,
-        anchor_chromatograms=outputs.irt_mzml,
-        trafo=outputs.irt_trafo,
-        mz_errors=outputs.debug_mz_file,
-        mobility_pairs=outputs.debug_im_file,
-        extra_seconds=outputs.extra_rt_extraction_window,
-        lossless=outputs.chromatogram_encoding == "lossless",
-    )
-    job = Job(
-        sources,
-        targets,
+    request = Request(
+        values[INPUTS],
+        values[OUTPUTS],
         reading=values[LIBRARY],
         windows=values[WINDOWS],
         calibration=values[CALIBRATION],
         normalization=values[NORMALIZATION],
         extraction=values[EXTRACTION],
         scoring=_scoring(values),
-        cache=_cache(inputs),
-        batch_size=inputs.batch_size,
         force=values.common.force,
         history=values.processing("Quantitation"),
     )
-    run_open_swath(job)
+    run_open_swath(request)
 
 
 def _warn_of_idle_flags(values: Values) -> None:
@@ -329,17 +236,7 @@ def _warn_of_idle_flags(values: Values) -> None:
 
 TOOL = Tool(
     "OpenSwathWorkflow",
-    [
-        INPUTS,
-        OUTPUTS,
-        WINDOWS,
-        EXTRACTION,
-        CALIBRATION,
-        LIBRARY,
-        NORMALIZATION,
-        SCORING,
-        IDLE,
-    ],
+    [INPUTS, OUTPUTS, WINDOWS, EXTRACTION, CALIBRATION, LIBRARY, NORMALIZATION, SCORING, IDLE],
     run=_run,
     checks=[_check_results, _check_anchors, _check_separations, _check_cache],
     force_help="Go on when the windows overlap or have gaps, or when those of -swath_windows_file "

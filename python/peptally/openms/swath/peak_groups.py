@@ -1,5 +1,6 @@
 """Scored peak groups of a library's assays."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -30,3 +31,7 @@ class PeakGroups:
     parts: pl.DataFrame
     profiles: pl.DataFrame
     identifying: pl.DataFrame = field(default_factory=pl.DataFrame)
+
+
+GroupWriter = Callable[[PeakGroups, pl.Series], None]
+"""Adds a window's groups, with their IDs, to a file."""

@@ -1,9 +1,8 @@
 """OpenSwathWorkflow: from one DIA run and a library to files of scored peak groups."""
 
-import hashlib
 import json
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,31 +16,29 @@ from peptally.arrays import Ints
 from peptally.errors import EmptyResultError
 from peptally.experiments.dia.run import SwathRun
 from peptally.io.files import atomic_output, outputs_together
-from peptally.io.libraries.formats import read_library
+from peptally.io.libraries.formats import LibraryKind, read_library
 from peptally.io.prefetch import mapped_ahead
 from peptally.io.spectra.map_cache import disk_maps
 from peptally.model.library import Library
 from peptally.openms.formats.swath_tsv import swath_tsv_writer
 from peptally.openms.swath.analysis import Fragments, analyse_window, extract_assays
 from peptally.openms.swath.calibration.curves import TimeScales
-from peptally.openms.swath.calibration.files import calibrated, read_references
+from peptally.openms.swath.calibration.files import calibrated, read_references, traces_to
 from peptally.openms.swath.calibration.mobility_correction import with_mobilities
 from peptally.openms.swath.checks import fitted_to, needs_mobility
 from peptally.openms.swath.inputs import load_run
-from peptally.openms.swath.peak_groups import PeakGroups
+from peptally.openms.swath.peak_groups import GroupWriter, PeakGroups
 from peptally.openms.swath.qc import charge_distribution
-from peptally.openms.swath.request import Job
+from peptally.openms.swath.request import Request
 from peptally.openms.swath.windows import Placement, assign_assays
 
 if TYPE_CHECKING:
     from peptally.openms.formats.chromatograms import ChromatogramWriter
 
-_Writer = Callable[[PeakGroups, pl.Series], None]
-
 
 @dataclass(frozen=True)
 class _Search:
-    job: Job
+    request: Request
     library: Library  # as it was read
     run: SwathRun
     scales: TimeScales
@@ -55,77 +52,82 @@ class _Search:
         return placement.load(self.run) if placement.windows else None
 
     def surveys(self, assays: Library) -> _core.SpectrumMap | None:
-        if not self.job.extraction.enable_ms1:
+        if not self.request.extraction.enable_ms1:
             return None
-        return self.run.surveys_around(assays.assays["mz"].to_numpy(), _isotopes_in_view(self.job))
+        return self.run.surveys_around(
+            assays.assays["mz"].to_numpy(), _isotopes_in_view(self.request)
+        )
 
     def analyse(self, placement: Placement) -> PeakGroups:
-        job, assays = self.job, self.assays(placement.rows)
+        request, assays = self.request, self.assays(placement.rows)
         return analyse_window(
             self.fragments(placement),
             self.surveys(assays),
             assays,
             self.scales,
-            job.extraction,
-            job.scoring,
-            job.batch_size,
+            request.extraction,
+            request.scoring,
+            request.inputs.batch_size,
         )
 
 
-def run_open_swath(job: Job) -> None:
-    sources = job.sources
+def run_open_swath(request: Request) -> None:
+    inputs = request.inputs
+    kind: LibraryKind | None = "traml" if inputs.tr_type == "traML" else inputs.tr_type
     with journal.timed("libraries"):
-        library = read_library(sources.library, job.reading, sources.library_kind)
-        references = read_references(job)
-    with ExitStack() as outputs:
+        library = read_library(inputs.tr, request.reading, kind)
+        references = read_references(request)
+    with ExitStack() as stack:
         with journal.timed("spectra"):
-            run = _load(job)
-        job = fitted_to(job, library, run)
-        windows = _windows(job, library, run)
-        if job.targets.qc:
-            _write_qc(outputs.enter_context(atomic_output(job.targets.qc)), run)
+            run = _load(request)
+        request = fitted_to(request, library, run)
+        windows = _windows(request, library, run)
+        if request.outputs.out_qc:
+            _write_qc(stack.enter_context(atomic_output(request.outputs.out_qc)), run)
         with journal.timed("calibration"):
-            calibration = calibrated(job, references, run, _run_id(job))
-        if run.ms1 is not None and job.extraction.enable_ms1 and _needs_whole_surveys(job):
+            calibration = calibrated(request, references, run)
+        if run.ms1 is not None and request.extraction.enable_ms1 and _needs_whole_surveys(request):
             run = replace(run, ms1=run.ms1.load())
-        search = _Search(job, library, run, calibration.scales, calibration.mobility_line, windows)
-        outputs.enter_context(outputs_together())
+        search = _Search(
+            request, library, run, calibration.scales, calibration.mobility_line, windows
+        )
+        stack.enter_context(outputs_together())
         with journal.timed("analysis and writing"):
-            features = _write(search, outputs)
+            features = _write(search, stack)
     journal.note(
         f"Wrote {features:,} peak groups of a library of {library.assays.height:,} assays."
     )
 
 
-def _load(job: Job) -> SwathRun:
-    sources = job.sources
-    with_ms1 = job.extraction.enable_ms1 or job.calibration.ms1_im_calibration
+def _load(request: Request) -> SwathRun:
+    inputs = request.inputs
+    with_ms1 = request.extraction.enable_ms1 or request.calibration.ms1_im_calibration
     return load_run(
-        sources.spectra,
-        sources.split,
-        sources.windows,
-        job.windows,
-        job.force,
-        with_ms1 or job.targets.qc is not None,
-        with_mobility=needs_mobility(job),
-        new_map=disk_maps(job.cache) if job.cache else _core.SpectrumMap,
+        inputs.spectra,
+        inputs.split_file_input,
+        inputs.swath_windows_file,
+        request.windows,
+        request.force,
+        with_ms1 or request.outputs.out_qc is not None,
+        with_mobility=needs_mobility(request),
+        new_map=disk_maps(request.inputs.cache) if request.inputs.cache else _core.SpectrumMap,
     )
 
 
-def _isotopes_in_view(job: Job) -> int:
-    return max(job.extraction.ms1_isotopes, job.scoring.spectra.dia_nr_isotopes)
+def _isotopes_in_view(request: Request) -> int:
+    return max(request.extraction.ms1_isotopes, request.scoring.spectra.dia_nr_isotopes)
 
 
-def _needs_whole_surveys(job: Job) -> bool:
+def _needs_whole_surveys(request: Request) -> bool:
     """Whether a result rests on more of an MS1 spectrum than the part around the precursors."""
-    extraction, spectra = job.extraction, job.scoring.spectra
+    extraction, spectra = request.extraction, request.scoring.spectra
     widths = (
         (extraction.mz_extraction_window_ms1, extraction.mz_extraction_window_ms1_unit),
         (spectra.dia_extraction_window, spectra.dia_extraction_unit),
     )
     return (
         extraction.edge_peaks == "openms"
-        or job.scoring.spectrum_addition_method == "resample"
+        or request.scoring.spectrum_addition_method == "resample"
         or any(width > (1 if unit == "Th" else 500) for width, unit in widths)
     )
 
@@ -135,30 +137,30 @@ def _write_qc(path: Path, run: SwathRun) -> None:
     path.write_text(json.dumps({"ChargeDistributionMS1": list(charges.items())}, indent=2) + "\n")
 
 
-def _windows(job: Job, library: Library, run: SwathRun) -> list[Placement]:
+def _windows(request: Request, library: Library, run: SwathRun) -> list[Placement]:
     """Each has its assays in the order of their IDs. In a run of MS1 alone, one has all."""
     by_id = library.assays["id"].arg_sort().to_numpy().astype(np.int64)
     if not run.maps:
         return [Placement(by_id, ())]
-    found = assign_assays(run.windows, library.assays["id", "mz", "mobility"][by_id], job.windows)
+    found = assign_assays(
+        run.windows, library.assays["id", "mz", "mobility"][by_id], request.windows
+    )
     return [replace(placement, rows=by_id[placement.rows]) for placement in found]
 
 
-def _write(search: _Search, outputs: ExitStack) -> int:
+def _write(search: _Search, stack: ExitStack) -> int:
     """Each window is written while the next is analysed. Returns the number of peak groups."""
-    targets, count = search.job.targets, 0
-    writers, traces = list(map(outputs.enter_context, _feature_writers(search))), None
-    if targets.chromatograms:
-        from peptally.openms.formats.chromatograms import chromatogram_writer
-
-        file, run_id = search.job.sources.spectra[0], _run_id(search.job)
-        writer = chromatogram_writer(targets.chromatograms, file, run_id, lossless=targets.lossless)
-        traces = outputs.enter_context(writer)
+    outputs, count = search.request.outputs, 0
+    writers, traces = list(map(stack.enter_context, _feature_writers(search))), None
+    if outputs.out_chrom:
+        traces = stack.enter_context(traces_to(outputs.out_chrom, search.request))
     # A second window keeps the cores busy while Python prepares one. From a cache, it costs memory.
-    ahead = 1 if search.job.cache else 2
+    ahead = 1 if search.request.inputs.cache else 2
     for done, groups in enumerate(mapped_ahead(search.analyse, search.windows, ahead)):
         if groups.features.height:
-            ids = pl.int_range(groups.features.height, eager=True) + _run_id(search.job) + count + 1
+            ids = (
+                pl.int_range(groups.features.height, eager=True) + search.request.run_id + count + 1
+            )
             for write in writers:
                 write(groups, ids)
         if traces:
@@ -170,39 +172,33 @@ def _write(search: _Search, outputs: ExitStack) -> int:
     return count
 
 
-def _run_id(job: Job) -> int:
-    """Features are numbered on from it, so that those of different runs can share a table."""
-    digest = hashlib.blake2b(os.fsencode(job.sources.spectra[0]), digest_size=8).digest()
-    return (int.from_bytes(digest) >> 2) + 1
-
-
-def _feature_writers(search: _Search) -> Iterator[AbstractContextManager[_Writer]]:
-    job, targets = search.job, search.job.targets
-    file = os.fsencode(job.sources.spectra[0]).decode(errors="replace")
-    if targets.featurexml:
+def _feature_writers(search: _Search) -> Iterator[AbstractContextManager[GroupWriter]]:
+    request, outputs = search.request, search.request.outputs
+    file = os.fsencode(request.run_file).decode(errors="replace")
+    if outputs.out_features:
         from peptally.openms.formats.featurexml import featurexml_writer
 
-        yield featurexml_writer(targets.featurexml, _run_id(job), job.history)
-    if targets.tsv:
+        yield featurexml_writer(outputs.out_features, request.run_id, request.history)
+    if outputs.out_tsv:
         yield swath_tsv_writer(
-            targets.tsv,
+            outputs.out_tsv,
             file,
-            ms1=job.extraction.enable_ms1,
-            sonar=job.windows.sonar,
-            ipf=job.scoring.scores.use_uis_scores,
+            ms1=request.extraction.enable_ms1,
+            sonar=request.windows.sonar,
+            ipf=request.scoring.scores.use_uis_scores,
         )
-    if targets.osw:
+    if outputs.out_osw:
         from peptally.openms.formats.osw import osw_writer
 
-        yield osw_writer(targets.osw, search.library, job.sources.library, file, _run_id(job))
+        yield osw_writer(outputs.out_osw, search.library, request.inputs.tr, file, request.run_id)
 
 
 def _write_chromatograms(
     search: _Search, placement: Placement, writer: "ChromatogramWriter"
 ) -> None:
-    settings, assays = search.job.extraction, search.assays(np.sort(placement.rows))
+    settings, assays = search.request.extraction, search.assays(np.sort(placement.rows))
     if settings.rt_extraction_window >= 0:
-        wider = settings.rt_extraction_window + search.job.targets.extra_seconds
+        wider = settings.rt_extraction_window + search.request.outputs.extra_rt_extraction_window
         settings = settings.model_copy(update={"rt_extraction_window": wider})
     if (ms1 := search.surveys(assays)) is not None:
         mz, traces = extract_assays(ms1, assays, search.scales, settings, precursors=True)
@@ -213,14 +209,14 @@ def _write_chromatograms(
 
 def _why_nothing(search: _Search) -> str:
     """Names the first step that leaves nothing."""
-    job, has_points, has_signal = search.job, False, False
-    if job.scoring.stop_report_after_feature == 0:
+    request, has_points, has_signal = search.request, False, False
+    if request.scoring.stop_report_after_feature == 0:
         return "-Scoring:stop_report_after_feature is 0. Give a higher number, or -1."
     for placement in search.windows:
         assays, ms1 = search.assays(placement.rows), not placement.windows
         if (spectra := search.surveys(assays) if ms1 else search.fragments(placement)) is not None:
             _, traces = extract_assays(
-                spectra, assays, search.scales, job.extraction, precursors=ms1
+                spectra, assays, search.scales, request.extraction, precursors=ms1
             )
             has_points |= len(traces.time) > 0
             has_signal |= bool(traces.intensity.any())

@@ -13,7 +13,7 @@ from peptally.model.library import Library
 from peptally.model.transformation import Transformation
 from peptally.openms.swath.analysis import Fragments, analyse_window, extract_assays, measure_ions
 from peptally.openms.swath.calibration.curves import Curve, TimeScales
-from peptally.openms.swath.calibration.mobility_correction import fit_line, mobility_pairs
+from peptally.openms.swath.calibration.mobility_correction import fit_mobilities, mobility_pairs
 from peptally.openms.swath.calibration.mz_correction import fit_correction, mz_errors
 from peptally.openms.swath.calibration.outliers import check_coverage, inliers, r_squared
 from peptally.openms.swath.calibration.rt_models import describe, fit_scales
@@ -122,7 +122,7 @@ def calibrate(
     elif (fit := fit_correction(result.mz_errors, settings.mz_correction_function)) is not None:
         run.recalibrate(fit)
     if result.mobility_pairs is not None and settings.im_correction_function == "linear":
-        result = replace(result, mobility_line=fit_line(result.mobility_pairs))
+        result = replace(result, mobility_line=fit_mobilities(result.mobility_pairs))
     return result
 
 

@@ -8,6 +8,7 @@ import polars as pl
 from peptally import journal
 from peptally.errors import EmptyResultError, InputError
 from peptally.model.library import Library
+from peptally.openms.swath.calibration.rt_models import fit_line
 
 
 def mobility_pairs(ions: pl.DataFrame) -> pl.DataFrame:
@@ -16,7 +17,7 @@ def mobility_pairs(ions: pl.DataFrame) -> pl.DataFrame:
     return pairs.drop_nulls()
 
 
-def fit_line(pairs: pl.DataFrame) -> tuple[float, float]:
+def fit_mobilities(pairs: pl.DataFrame) -> tuple[float, float]:
     """Slope and intercept of seen on library mobility. One library value only gives a shift."""
     if pairs.is_empty():
         raise EmptyResultError(
@@ -24,8 +25,7 @@ def fit_line(pairs: pl.DataFrame) -> tuple[float, float]:
             "signal near it. Widen irt_im_extraction_window, or set it to -1."
         )
     x, y = pairs["theo_im"].to_numpy(), pairs["im"].to_numpy()
-    slope = float(np.cov(x, y)[0, 1] / np.var(x, ddof=1)) if np.ptp(x) else 1.0
-    intercept = float(np.mean(y - slope * x))
+    slope, intercept = fit_line(x, y) if np.ptp(x) else (1.0, float(np.mean(y - x)))
     if slope <= 0:
         raise InputError(
             f"The mobilities of {len(x)} anchor ions fall where the library's rise (slope "
