@@ -17,6 +17,11 @@ def text_cell(text: pl.Expr) -> pl.Expr:
     return as_text(cleaned).replace("", None)
 
 
+def number_cell(value: pl.Expr) -> pl.Expr:
+    """As in XML Schema, infinity is INF."""
+    return value.cast(pl.String).str.replace("inf", "INF", literal=True)
+
+
 def parameter(accession: str, name: str, value: str = "") -> str:
     """`[MS, MS:1000584, mzML format, ]`. Without an accession it is a user's parameter."""
 

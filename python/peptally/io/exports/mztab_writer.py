@@ -13,7 +13,12 @@ from peptally.chem.kits import Kit
 from peptally.chem.masses import PROTON
 from peptally.chem.sites import modification_sites, neutral_masses
 from peptally.io.exports.mztab_metadata import metadata, search_engine
-from peptally.io.exports.mztab_text import modification_accession, optional_column, text_cell
+from peptally.io.exports.mztab_text import (
+    modification_accession,
+    number_cell,
+    optional_column,
+    text_cell,
+)
 from peptally.io.files import atomic_output
 from peptally.model.identified import PLACE_COLUMNS, IdentificationRun, named_values
 
@@ -181,7 +186,7 @@ def protein_rows(
             taxid=_NULL,
             species=_NULL,
             **_search_cells(run),
-            **{_BEST_SCORE: _number(run.protein_main_score)},
+            **{_BEST_SCORE: number_cell(run.protein_main_score)},
             ambiguity_members=text_cell(pl.col("members")),
             modifications=_NULL,
             protein_coverage=_NULL,
@@ -193,10 +198,6 @@ def protein_rows(
                 "opt_global_result_type": pl.col("kind"),
             },
         )
-
-
-def _number(value: pl.Expr) -> pl.Expr:
-    return value.cast(pl.String).str.replace("inf", "INF", literal=True)
 
 
 def psm_cells(run: IdentificationRun, sites: pl.DataFrame) -> pl.DataFrame:
@@ -214,7 +215,7 @@ def psm_cells(run: IdentificationRun, sites: pl.DataFrame) -> pl.DataFrame:
         modifications=blank.scatter(listed["row"], listed["text"].list.join(",")),
         calculated=(pl.lit(neutral_masses(run.psms["sequence"], sites)) + charge * PROTON)
         / charge.abs(),
-        main=_number(run.psm_main_score),
+        main=number_cell(run.psm_main_score),
         unique=(pl.col("proteins").list.len() == 1).cast(pl.UInt8),
         spectra_ref=pl.format("ms_run[{}]:{}", pl.col("file") + 1, text_cell(pl.col("spectrum"))),
         written=text_cell(pl.col("written")),

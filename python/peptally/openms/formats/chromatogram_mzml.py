@@ -15,8 +15,7 @@ from peptally.io.files import atomic_output
 from peptally.io.spectra.mzml_records import Records, Scope, read_records
 from peptally.io.spectra.mzml_text import COUNTS, MZ, header, term, unit_of
 from peptally.io.text.xml_text import count_attribute, escape_column
-from peptally.openms.formats.trace_tables import TraceSink, trace_table
-from peptally.openms.swath.traces import Traces
+from peptally.openms.swath.traces import Traces, TraceSink, trace_table
 
 _TRACES_PER_SLICE = 4000  # about ten megabytes of text
 

@@ -13,8 +13,7 @@ from peptally.arrays import offsets_of
 from peptally.io.files import atomic_output
 from peptally.io.spectra.sqmass import Arrays, DataType, open_records
 from peptally.io.sqlite import insert, written
-from peptally.openms.formats.trace_tables import TraceSink, trace_table
-from peptally.openms.swath.traces import Traces
+from peptally.openms.swath.traces import Traces, TraceSink, trace_table
 
 _OWNERS = "SPECTRUM_ID INT, CHROMATOGRAM_ID INT"
 _KEY = "ID INT PRIMARY KEY NOT NULL"

@@ -16,8 +16,7 @@ from peptally.model.library import Library
 from peptally.openms.formats.chromatogram_mzml import mzml_sink, read_mzml_chromatograms
 from peptally.openms.formats.chromatogram_sqmass import read_sqmass_chromatograms, sqmass_sink
 from peptally.openms.formats.peak_group_text import isotope_name
-from peptally.openms.formats.trace_tables import TraceSink
-from peptally.openms.swath.traces import Traces
+from peptally.openms.swath.traces import Traces, TraceSink
 
 _TIME_STEPS_PER_SECOND = 10.0
 _LATEST_TIME = 2**29 / _TIME_STEPS_PER_SECOND  # that numpress can hold

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from peptally.io.exports.mztab_text import number_cell
 from peptally.io.text.xml_text import attributes, escape_column
 from peptally.model.identifications import Score
 from peptally.model.identified import PLACE_COLUMNS, IdentificationRun, Search, named_values
@@ -47,7 +48,7 @@ def run_lines(run: IdentificationRun) -> Iterator[pl.Series]:
         pl.format(
             '\t\t\t<UserParam type="string" name="indistinguishable_proteins_{}" value="{},{}"/>',
             pl.int_range(pl.len()),
-            _number(run.protein_main_score),
+            number_cell(run.protein_main_score).fill_null("NaN"),
             _protein_ids(run, "members", ","),
         )
     ).to_series()
@@ -77,7 +78,7 @@ def psm_elements(run: IdentificationRun, psms: pl.DataFrame, tag: str, depth: in
             _attribute("RT", pl.col("rt")),
             _attribute("spectrum_reference", escape_column(pl.col("spectrum"))),
             pl.lit(f">\n{indent}\t<PeptideHit"),
-            _attribute("score", _number(run.psm_main_score)),
+            _attribute("score", number_cell(run.psm_main_score).fill_null("NaN")),
             _attribute("sequence", escape_column(pl.col("written"))),
             _attribute("charge", pl.col("charge").fill_null(0)),
             *map(places, PLACE_COLUMNS),
@@ -113,7 +114,7 @@ def _protein_hit(run: IdentificationRun) -> pl.Expr:
         pl.lit("\t\t\t<ProteinHit"),
         _attribute("id", pl.col("id")),
         _attribute("accession", escape_column(pl.col("accession"))),
-        _attribute("score", _number(run.protein_main_score)),
+        _attribute("score", number_cell(run.protein_main_score).fill_null("NaN")),
         _attribute("sequence", escape_column(pl.col("sequence").fill_null(""))),
         pl.lit(">\n"),
         user_param("string", "Description", pl.col("description"), 4),
@@ -142,7 +143,3 @@ def _protein_ids(run: IdentificationRun, column: str, separator: str) -> pl.Expr
 
 def _attribute(name: str, value: pl.Expr) -> pl.Expr:
     return pl.concat_str(pl.lit(f' {name}="'), value, pl.lit('"'))
-
-
-def _number(value: pl.Expr) -> pl.Expr:
-    return value.cast(pl.String).str.replace("inf", "INF", literal=True).fill_null("NaN")

@@ -7,6 +7,7 @@ import polars as pl
 
 from peptally.io.files import read_head
 from peptally.io.psms.table import Problems, attach
+from peptally.io.text.decoding import as_utf8
 from peptally.io.text.xml_tables import Element, read_xml_tables
 from peptally.model.identifications import Score
 from peptally.model.identified import PLACE_COLUMNS, Search
@@ -58,7 +59,7 @@ _ELEMENTS = {
 
 def read_details(path: Path, score: Score, rows: int) -> Details:
     """The details of a file whose PSM table has so many `rows`. Other formats have none."""
-    if b"<IdXML" not in read_head(path).replace(b"\0", b""):
+    if b"<IdXML" not in as_utf8(read_head(path)):
         return Details(pl.select(written=pl.repeat(None, rows, dtype=pl.String)))
     tables = read_xml_tables(path, _ELEMENTS)
     problems = Problems(path)

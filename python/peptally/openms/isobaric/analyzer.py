@@ -1,5 +1,6 @@
 """One isobaric run, without identifications, as a consensus map with a feature per scan."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,12 +21,7 @@ from peptally.experiments.isobaric.settings import ExtractionSettings
 from peptally.jobs.isobaric.reporter_scans import read_reporter_scans
 from peptally.jobs.memory import release_memory
 from peptally.openms.formats.consensus import ConsensusMap
-from peptally.openms.isobaric.channel_maps import (
-    map_columns,
-    map_elements,
-    map_features,
-    unique_ids,
-)
+from peptally.openms.isobaric.channel_maps import channel_map
 from peptally.openms.isobaric.reporters import (
     Reading,
     announce_correction,
@@ -45,29 +41,20 @@ def analyze_run(path: Path, reading: Reading) -> ConsensusMap:
     scans, intensity = _reporters(path, run, scans, reading)
     intensity = correct_impurities(intensity, announce_correction(reading))
     total = intensity.sum(axis=1).astype(np.float32)
-    counts, columns = _counts(intensity, kit), map_columns(path, reading, len(total))
-    scans = scans.with_row_index("number").with_columns(total=total).filter(total > 0)
+    counts = _counts(intensity, kit)
+    scans = scans.with_row_index("number").with_columns(total=total, file=0).filter(total > 0)
     intensity = intensity[total > 0]
     if scaling.normalization:
         to_one = scaling.normalized_reference == "one"
         intensity = normalize_to_reference(intensity, reading.reference, to_one)
-    ids = unique_ids(intensity, scans.height + 1)
-    return ConsensusMap(
-        id=ids[0],
-        experiment_type="labeled_MS2",
-        columns=columns,
-        features=map_features(scans, ids[1:]),
-        feature_values=scans.select(
-            precursor_purity=pl.when(pl.col("purity") > 0).then("purity"),
-            scan_id="id",
-            id_scan_id=pl.when(level > 2).then("ms2_id"),
-            precursor_intensity=pl.col("precursor_intensity").fill_null(0.0),
-        ),
-        elements=map_elements(
-            scans.with_columns(file=0), intensity, kit, scans.select("number").to_numpy()
-        ),
-        values=counts,
+    facts = scans.select(
+        precursor_purity=pl.when(pl.col("purity") > 0).then("purity"),
+        scan_id="id",
+        id_scan_id=pl.when(level > 2).then("ms2_id"),
+        precursor_intensity=pl.col("precursor_intensity").fill_null(0.0),
     )
+    runs, numbers = [(path, len(total))], scans.select("number").to_numpy()
+    return replace(channel_map(reading, runs, scans, intensity, numbers, facts), values=counts)
 
 
 def _passing_scans(

@@ -1,6 +1,7 @@
 """What the consensus maps of isobaric runs have in common."""
 
 import hashlib
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -8,11 +9,39 @@ import polars as pl
 
 from peptally.arrays import Floats, Ints
 from peptally.chem.kits import Kit
-from peptally.openms.formats.consensus import MapColumn
+from peptally.openms.formats.consensus import ConsensusMap, MapColumn
 from peptally.openms.isobaric.reporters import Reading
 
 
-def map_columns(path: Path, reading: Reading, scans: int) -> list[MapColumn]:
+def channel_map(
+    reading: Reading,
+    runs: Iterable[tuple[Path, int]],
+    scans: pl.DataFrame,
+    intensity: Floats,
+    element_ids: Ints,
+    feature_values: pl.DataFrame,
+) -> ConsensusMap:
+    """A feature per scan, and a column per channel of each run, which comes with its size.
+
+    `scans` has `file`, `rt`, `total`, `ms2_rt`, `ms2_mz` and `ms2_charge`.
+    """
+    # Consecutive IDs from a digest: the same on each call, yet apart from other runs'.
+    digest = hashlib.sha256(np.ascontiguousarray(intensity).data).digest()
+    first = int.from_bytes(digest[:8]) // 4 + 1
+    features = scans.select(
+        id=pl.int_range(first + 1, first + 1 + scans.height, dtype=pl.Int64),
+        rt=pl.col("ms2_rt").fill_null(-1.0),
+        mz=pl.col("ms2_mz").fill_null(0.0),
+        intensity="total",
+        charge=pl.col("ms2_charge").fill_null(0),
+        quality=0.0,
+    )
+    columns = [column for path, size in runs for column in _columns(path, reading, size)]
+    elements = _elements(scans, intensity, reading.kit, element_ids)
+    return ConsensusMap(first, "labeled_MS2", columns, features, feature_values, elements)
+
+
+def _columns(path: Path, reading: Reading, scans: int) -> list[MapColumn]:
     kit = reading.kit
     return [
         MapColumn(
@@ -30,8 +59,8 @@ def map_columns(path: Path, reading: Reading, scans: int) -> list[MapColumn]:
     ]
 
 
-def map_elements(scans: pl.DataFrame, intensity: Floats, kit: Kit, ids: Ints) -> pl.DataFrame:
-    """An element per scan and channel. `scans` has `file` and `rt`; `ids` are broadcast."""
+def _elements(scans: pl.DataFrame, intensity: Floats, kit: Kit, ids: Ints) -> pl.DataFrame:
+    """An element per scan and channel. `ids` are broadcast."""
     features, channels = intensity.shape
     first_map = scans["file"].cast(pl.UInt32).to_numpy() * np.uint32(channels)
     return pl.DataFrame(
@@ -44,21 +73,3 @@ def map_elements(scans: pl.DataFrame, intensity: Floats, kit: Kit, ids: Ints) ->
             "intensity": intensity.astype(np.float32).ravel(),
         }
     )
-
-
-def map_features(scans: pl.DataFrame, ids: pl.Series) -> pl.DataFrame:
-    """`scans` has `total`, and `ms2_rt`, `ms2_mz` and `ms2_charge`."""
-    return scans.select(
-        id=ids,
-        rt=pl.col("ms2_rt").fill_null(-1.0),
-        mz=pl.col("ms2_mz").fill_null(0.0),
-        intensity="total",
-        charge=pl.col("ms2_charge").fill_null(0),
-        quality=0.0,
-    )
-
-
-def unique_ids(content: Floats, count: int) -> pl.Series:
-    """Consecutive numbers from a digest: the same on each call, yet apart from other runs'."""
-    first = int.from_bytes(hashlib.sha256(np.ascontiguousarray(content).data).digest()[:8]) // 4 + 1
-    return pl.int_range(first, first + count, dtype=pl.Int64, eager=True)

@@ -20,18 +20,16 @@ from peptally.experiments.isobaric.detection import (
 from peptally.experiments.isobaric.quantification import (
     count_unquantified,
     describe_counts,
-    quantify_scans,
+    quantify_spectra,
     reporter_scans_of,
-    require_signal,
 )
-from peptally.experiments.isobaric.reporters import ReporterScans, describe_channels
+from peptally.experiments.isobaric.reporters import ReporterScans
 from peptally.experiments.isobaric.settings import DetectionSettings, ExtractionSettings
 from peptally.experiments.matching.settings import MatchingSettings
 from peptally.experiments.matching.spectra import match_spectra
 from peptally.io.files import run_name
 from peptally.jobs.isobaric.reporter_scans import read_reporter_scans
 from peptally.model.activation import HCD
-from peptally.model.ions import reason_code
 from peptally.openms.isobaric.reporters import (
     Reading,
     announce_correction,
@@ -68,10 +66,7 @@ def read_psm_reporters(
     ms2 = match_spectra(name, psms, run.scans, matching)
     layout, matrix = Layout(kit, level, 0.0, reading.tolerance, ()), announce_correction(reading)
     reporter = reporter_scans_of(run, ms2, level)
-    found = quantify_scans(run, reporter, layout, matrix, extraction, unused)
-    found.reason[ms2.is_null().to_numpy()] = reason_code("no-spectrum")
-    require_signal(name, run, found.reason)
-    journal.note(f"{name}: reporter ions in MS{level}\n{describe_channels(found.summary)}")
+    found = quantify_spectra(name, run, ms2, reporter, layout, matrix, extraction, unused)
     if lost := count_unquantified(found.reason):
         journal.note(f"{name}: PSMs that are kept without abundances ({describe_counts(lost)}).")
 

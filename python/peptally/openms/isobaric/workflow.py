@@ -25,12 +25,7 @@ from peptally.openms.command.tool import Values
 from peptally.openms.formats.consensus import ConsensusMap
 from peptally.openms.formats.consensusxml import write_consensusxml
 from peptally.openms.formats.mztab import write_openms_mztab
-from peptally.openms.isobaric.channel_maps import (
-    map_columns,
-    map_elements,
-    map_features,
-    unique_ids,
-)
+from peptally.openms.isobaric.channel_maps import channel_map
 from peptally.openms.isobaric.paired_psms import PairedPsms, read_paired_psms
 from peptally.openms.isobaric.psm_reporters import PsmReporters, read_psm_reporters
 from peptally.openms.isobaric.reporters import Reading
@@ -74,8 +69,8 @@ def run_workflow(values: Values) -> None:
         )
     with journal.timed("writing"), outputs_together():
         facts = _feature_values(reporters.scans, options.calculate_id_purity)
-        consensus = _consensus(reporters, facts, run, reading, options.spectra)
-        write_consensusxml(options.out, replace(consensus, history=[history]))
+        consensus = _consensus(reporters, facts, reading, options.spectra)
+        write_consensusxml(options.out, replace(consensus, history=[history], identified=run))
         in_feature = run.psms["feature"].is_not_null().to_numpy()[:, None]
         zeroed = np.where(in_feature, np.nan_to_num(abundance), np.nan)
         write_openms_mztab(
@@ -208,27 +203,11 @@ def _feature_values(scans: pl.DataFrame, id_purity: bool) -> pl.DataFrame:
 
 
 def _consensus(
-    reporters: PsmReporters,
-    values: pl.DataFrame,
-    run: IdentificationRun,
-    reading: Reading,
-    runs: Sequence[Path],
+    reporters: PsmReporters, values: pl.DataFrame, reading: Reading, runs: Sequence[Path]
 ) -> ConsensusMap:
     is_feature = reporters.scans["is_feature"]
     intensity = np.nan_to_num(reporters.abundance[is_feature.to_numpy()]).astype(np.float32)
     scans = reporters.scans.filter(is_feature).with_columns(total=intensity.sum(axis=1))
     sizes = np.bincount(scans["file"].to_numpy(), minlength=len(runs)).tolist()
-    ids = unique_ids(intensity, scans.height + 1)
-    return ConsensusMap(
-        id=ids[0],
-        experiment_type="labeled_MS2",
-        columns=[
-            column
-            for path, size in zip(runs, sizes, strict=True)
-            for column in map_columns(path, reading, size)
-        ],
-        features=map_features(scans, ids[1:]),
-        feature_values=values.filter(is_feature),
-        elements=map_elements(scans, intensity, reading.kit, np.arange(intensity.shape[1])),
-        identified=run,
-    )
+    sized, channels = zip(runs, sizes, strict=True), np.arange(intensity.shape[1])
+    return channel_map(reading, sized, scans, intensity, channels, values.filter(is_feature))

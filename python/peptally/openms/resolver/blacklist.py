@@ -1,15 +1,36 @@
 """Whether the place of a missing feature is taken by another signal."""
 
+from pathlib import Path
+
 import numpy as np
 
+from peptally import journal
 from peptally.arrays import Floats, Mask
+from peptally.errors import file_error
+from peptally.io.spectra import read_spectra
 from peptally.model.spectra import Spectra
 from peptally.openms.resolver.settings import ResolverSettings
 
 _ISOTOPE_OFFSETS = 1.0033548378 * np.arange(3)
 
 
-def is_blacklisted(
+def on_blacklist(
+    path: Path, mz: Floats, rt: Floats, charge: Floats, settings: ResolverSettings
+) -> Mask:
+    hidden, peaks = np.zeros(len(mz), dtype=bool), 0
+    with journal.timed("blacklist"):
+        for spectra in read_spectra(path):
+            if spectra.scans["rt"].has_nulls():
+                raise file_error(path, "a spectrum has no retention time. Write the file again.")
+            hidden |= _is_blacklisted(mz, rt, charge, spectra, settings)
+            peaks += len(spectra.peaks.mz)
+    if not peaks:
+        journal.warn(f"{path} holds no peak, so every dummy is 0. Check -in_blacklist.")
+    journal.note(f"The blacklist hides {hidden.sum():,} of {len(mz):,} dummy features.")
+    return hidden
+
+
+def _is_blacklisted(
     mz: Floats, rt: Floats, charge: Floats, blacklist: Spectra, settings: ResolverSettings
 ) -> Mask:
     """True where a spectrum within `rt_tolerance` has a peak p with, for i = 0, 1 or 2,

@@ -18,8 +18,8 @@ class ResolverFiles(Settings):
     """The multiplets, with peptides mapped to their features."""
 
     in_blacklist: Annotated[Path, File("input", ("mzML",))] | None = None
-    """The peaks that feature detection has claimed. A dummy feature that falls on one gets the
-    intensity NaN in place of 0."""
+    """The peaks that feature detection has claimed. A dummy feature that falls on one, with one of
+    its first three isotopes, gets the intensity NaN in place of 0."""
 
     out: Annotated[Path, File("output", ("consensusXML",))]
     """Where to write the multiplets that agree with their peptides, each made complete."""
@@ -73,7 +73,7 @@ BOOKKEEPING = Mount(
 
 
 def _scheme(values: Values) -> LabelScheme:
-    from peptally.experiments.ms1.patterns import checked_scheme
+    from peptally.openms.resolver.patterns import checked_scheme
 
     return checked_scheme(LabelScheme.parse(values[LABELLING].labels, values[MASSES].model_dump()))
 

@@ -17,15 +17,14 @@ from peptally.experiments.ms1.resolver import (
     Members,
     Placement,
     of_each_row,
-    place_by_patterns,
     place_by_sites,
 )
 from peptally.io.files import atomic_output, outputs_together
 from peptally.io.psms.consensusxml_multiplets import MultipletFile, read_multiplet_file
 from peptally.io.psms.table import Problems
-from peptally.io.spectra import read_spectra
 from peptally.openms.formats.consensusxml_editing import Completion, ConsensusDocument
-from peptally.openms.resolver.blacklist import is_blacklisted
+from peptally.openms.resolver.blacklist import on_blacklist
+from peptally.openms.resolver.patterns import place_by_patterns
 from peptally.openms.resolver.settings import BookkeepingSettings, ResolverSettings
 
 
@@ -82,7 +81,7 @@ def resolve_file(
     hidden = np.zeros(mz.shape, dtype=bool)
     if blacklist:
         rows, rt = np.nonzero(placement.missing)[0], file.features["rt"].to_numpy()
-        hidden[placement.missing] = _on_blacklist(
+        hidden[placement.missing] = on_blacklist(
             blacklist, mz[placement.missing], rt[rows], charge[rows], settings
         )
     completions = _completions(file, members, placement, anchor, mz, hidden, charge)
@@ -154,22 +153,6 @@ def _report(
     )
     if 2 * kept.sum() < identified.sum():
         journal.warn(f"Most of the identified multiplets are conflicts. {advice}")
-
-
-def _on_blacklist(
-    path: Path, mz: Floats, rt: Floats, charge: Floats, settings: ResolverSettings
-) -> Mask:
-    hidden, peaks = np.zeros(len(mz), dtype=bool), 0
-    with journal.timed("blacklist"):
-        for spectra in read_spectra(path):
-            if spectra.scans["rt"].has_nulls():
-                raise file_error(path, "a spectrum has no retention time. Write the file again.")
-            hidden |= is_blacklisted(mz, rt, charge, spectra, settings)
-            peaks += len(spectra.peaks.mz)
-    if not peaks:
-        journal.warn(f"{path} holds no peak, so every dummy is 0. Check -in_blacklist.")
-    journal.note(f"The blacklist hides {hidden.sum():,} of {len(mz):,} dummy features.")
-    return hidden
 
 
 def _completions(

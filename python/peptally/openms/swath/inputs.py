@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from peptally import _core, journal
-from peptally.errors import InputError, SettingsError, file_error
+from peptally.errors import InputError, file_error
 from peptally.experiments.dia.run import SwathRun, UnusableSpectraError, collect_run
 from peptally.io.parameters.swath_windows import read_swath_windows
 from peptally.io.spectra import read_spectra
@@ -35,8 +35,6 @@ def load_run(
     new_map: NewStore = _core.SpectrumMap,
 ) -> SwathRun:
     """One run, from one file or from a file per window. Several `paths` imply `split`."""
-    if not paths:
-        raise SettingsError("No spectra were given. Name an mzML, mzXML or sqMass file.")
     limits = read_swath_windows(windows_file) if windows_file else None
     split = split or len(paths) > 1
     wanted = pl.col("level").is_between(1 if with_ms1 else 2, 2)

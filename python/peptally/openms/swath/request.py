@@ -37,13 +37,15 @@ class Inputs(Settings):
     """Assays that anchor the run's time to the library's scale."""
 
     tr_irt_nonlinear: Annotated[Path, _LIBRARY] | None = None
-    """Many more anchors, which are sought near the times that -tr_irt or -rt_norm predicts."""
+    """Many more anchors, which are sought within 300 s of the line that -tr_irt or -rt_norm gives,
+    with estimateBestPeptides on."""
 
     rt_norm: Annotated[Path, File("input", ("trafoXML",))] | None = None
     """Pairs of run time and library time to fit, instead of seeking anchors."""
 
     swath_windows_file: Annotated[Path, File("input")] | None = None
-    """A line of lower and upper m/z for each window, which replace the acquired limits."""
+    """A line of lower and upper m/z for each window, which replace the acquired limits: in the
+    order of acquisition, or by rising m/z with -sort_swath_maps."""
 
     split_file_input: bool = False
     """Read even a single file as one window."""

@@ -224,7 +224,8 @@ class ScoringSettings(Settings):
     """For the mobility scores, widen the mobility window by this share of it on each side."""
 
     apply_im_peak_picking: bool = False
-    """For the mobility scores, keep only the highest peak of the summed mobilograms."""
+    """For the mobility scores, keep only the highest peak of the summed mobilograms, between its
+    valleys, after smoothing with a Gaussian of 0.3% of the mobility."""
 
     use_ms1_ion_mobility: bool = True
     """With false, the scores from MS1 spectra disregard mobility."""

@@ -149,7 +149,11 @@ def _windows(request: Request, library: Library, run: SwathRun) -> list[Placemen
 
 
 def _write(search: _Search, stack: ExitStack) -> int:
-    """Each window is written while the next is analysed. Returns the number of peak groups."""
+    """Each window is written while the next is analysed. Returns the number of peak groups.
+
+    They go by window, assay ID as text, then rank. Their IDs count on from the run's, which comes
+    from the first path of -in, and are the same in all formats.
+    """
     outputs, count = search.request.outputs, 0
     writers, traces = list(map(stack.enter_context, _feature_writers(search))), None
     if outputs.out_chrom:

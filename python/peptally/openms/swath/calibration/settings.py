@@ -32,8 +32,9 @@ class WindowSettings(Settings):
     overlap and have gaps."""
 
     pasef: bool = False
-    """The windows also have limits of ion mobility. Seek an assay only in the one whose middle is
-    nearest to its mobility. The windows may then overlap."""
+    """The windows also have limits of ion mobility, and may then overlap. Of those that hold an
+    assay's m/z and uncalibrated mobility, that with the nearest middle is taken. An assay without a
+    mobility is refused."""
 
     sonar: bool = False
     """The quadrupole sweeps in overlapping steps. Sum an assay's traces over all that hold it."""
@@ -91,7 +92,9 @@ class RtNormalizationSettings(Settings):
     """How anchors are chosen, and how a run's time is mapped to the library's scale."""
 
     alignmentMethod: Literal["linear", "interpolated", "lowess", "b_spline"] = "linear"
-    """A straight line, a spline through every anchor, local regression, or a smoothing spline."""
+    """A straight line, a spline through every anchor, local regression, or a smoothing spline.
+    Beyond the anchors a spline goes on along the line through the first and the last, lowess along
+    that through the outermost two, and b_spline along its tangent."""
 
     outlierMethod: Literal["iter_residual", "iter_jackknife", "ransac", "none"] = "iter_residual"
     """Drop anchors one at a time, either the farthest from the line or the one that lowers R²
