@@ -40,19 +40,22 @@ def reporter_scans_of(run: ReporterScans, ms2: pl.Series, level: int) -> pl.Seri
     return ms2.replace_strict(children["parent"], children["index"], default=None).cast(pl.Int64)
 
 
-def quantify_scans(
+def quantify_spectra(
+    name: str,
     run: ReporterScans,
-    indices: pl.Series,
+    ms2: pl.Series,
+    reporter: pl.Series,
     layout: Layout,
     matrix: Floats,
     settings: ExtractionSettings,
-    ignored_channels: frozenset[str] = frozenset(),
+    unused: frozenset[str],
 ) -> Quantified:
-    """Extract, correct and threshold the reporter scans `indices`; null stands for a missing MS3.
+    """Extract, correct and threshold the `reporter` scans of the spectra `ms2`, and tell of it.
 
-    `ignored_channels` are known to be empty, so their lack of signal discards no scan.
+    A null stands for a missing MS3, or for a spectrum that was not found. The `unused` channels
+    are known to be empty, so their lack of signal discards no scan.
     """
-    scans = indices.to_frame("index").join(
+    scans = reporter.to_frame("index").join(
         select_scans(run.scans, layout.level, settings).with_columns(found=True),
         on="index",
         how="left",
@@ -70,34 +73,19 @@ def quantify_scans(
     lacking[corrected < settings.min_reporter_intensity] = _CODES["below-threshold"]
     lacking[(corrected <= 0) | (raw.intensity <= 0)] = _CODES["no-signal"]
     if settings.discard_low_intensity_quantifications:
-        needed = [channel not in ignored_channels for channel in layout.kit.channels]
-        lacking[lacking[:, needed].any(axis=1, keepdims=True) & (lacking == 0)] = _CODES[
-            "incomplete"
-        ]
+        needed = [channel not in unused for channel in layout.kit.channels]
+        is_incomplete = lacking[:, needed].any(axis=1, keepdims=True)
+        lacking[is_incomplete & (lacking == 0)] = _CODES["incomplete"]
 
     reason = np.repeat(scan_reason.astype(np.uint8)[:, None], corrected.shape[1], axis=1)
     reason[passed] = lacking
     abundance = np.full(reason.shape, np.nan)
     abundance[passed] = np.where(lacking == 0, corrected, np.nan)
-    return Quantified(scans, abundance, reason, raw.summary())
-
-
-def quantify_spectra(
-    name: str,
-    run: ReporterScans,
-    ms2: pl.Series,
-    reporter: pl.Series,
-    layout: Layout,
-    matrix: Floats,
-    settings: ExtractionSettings,
-    unused: frozenset[str],
-) -> Quantified:
-    """As `quantify_scans`, for the spectra `ms2` (null if not found), and says what was found."""
-    found = quantify_scans(run, reporter, layout, matrix, settings, unused)
-    found.reason[ms2.is_null().to_numpy()] = reason_code("no-spectrum")
-    require_signal(name, run, found.reason)
-    journal.note(f"{name}: reporter ions in MS{layout.level}\n{describe_channels(found.summary)}")
-    return found
+    reason[ms2.is_null().to_numpy()] = _CODES["no-spectrum"]
+    _require_signal(name, run, reason)
+    summary = raw.summary()
+    journal.note(f"{name}: reporter ions in MS{layout.level}\n{describe_channels(summary)}")
+    return Quantified(scans, abundance, reason, summary)
 
 
 def count_unquantified(reason: NDArray[np.uint8]) -> dict[str, int]:
@@ -106,7 +94,7 @@ def count_unquantified(reason: NDArray[np.uint8]) -> dict[str, int]:
     return {MISSING_REASONS[code - 1]: int(n) for code, n in zip(codes, counts, strict=True)}
 
 
-def require_signal(name: str, run: ReporterScans, reason: NDArray[np.uint8]) -> None:
+def _require_signal(name: str, run: ReporterScans, reason: NDArray[np.uint8]) -> None:
     """Refuse a run in which nothing was quantified, saying where its scans were lost."""
     if not reason.all():
         return

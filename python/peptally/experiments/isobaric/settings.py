@@ -78,14 +78,3 @@ class CorrectionSettings(Settings):
     """Whether impurities are percentages of a tag's total signal or of its main peak. 'auto'
     follows a certificate's own main-peak column; without one it takes the main peak for TMT
     certificates, and the total for iTRAQ and for the built-in values."""
-
-
-class ScalingSettings(CorrectionSettings):
-    """The correction, and then the scaling to one channel that OpenMS-style commands offer."""
-
-    normalization: bool = False
-    """Divide each channel by the median of its ratios to the reference channel."""
-
-    normalized_reference: Literal["unchanged", "one"] = "unchanged"
-    """What normalization does to the reference channel. 'one' overwrites it with 1, as OpenMS
-    does, although the other channels remain intensities."""

@@ -1,6 +1,5 @@
 """Which sample each feature of a multiplet belongs to, judged by the multiplet's peptide."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,9 +7,7 @@ import numpy as np
 import polars as pl
 
 from peptally.arrays import Floats, Ints, Mask
-from peptally.chem.labels import LabelScheme
 from peptally.experiments.ms1.label_sites import LabelSites
-from peptally.experiments.ms1.patterns import LabelSet, carried_labels, shift_patterns
 
 
 @dataclass(frozen=True)
@@ -96,32 +93,6 @@ def place_by_shifts(
     stray = ((samples < 0) & ~np.isnan(offsets)).any(axis=1)
     fits = ((samples >= 0).any(axis=1) & ~shared & ~stray)[:, None]
     return Placement(np.where(fits, shifts - shifts[:, :1], np.nan), np.where(fits, samples, -1))
-
-
-def place_by_patterns(
-    offsets: Floats, peptides: pl.Series, scheme: LabelScheme, most_sites: int, tolerance: float
-) -> Placement:
-    """Give each multiplet the first pattern that has its peptide's labels and fits its features."""
-    carriers: dict[LabelSet | None, list[int]] = defaultdict(list)
-    rows_of = peptides.to_frame("peptide").with_row_index().drop_nulls().group_by("peptide").all()
-    for peptide, own in rows_of.iter_rows():
-        carriers[carried_labels(peptide, scheme, tolerance)] += own
-    # No peptide has more sites than letters and an N-terminus, however many are allowed.
-    most_sites = min(most_sites, max(peptides.drop_nulls().str.len_chars(), default=0) + 1)
-    shifts = np.full((len(offsets), len(scheme.samples)), np.nan)
-    samples = np.full(offsets.shape, -1)
-    for pattern in shift_patterns(scheme, most_sites):
-        for labels in carriers.keys() & pattern.labels:
-            rows = np.array(carriers[labels])
-            rows = rows[np.isnan(shifts[rows, 0])]
-            tried = place_by_shifts(
-                offsets[rows],
-                np.tile(pattern.shifts, (len(rows), 1)),
-                np.full(len(rows), pattern.labels.index(labels)),
-                tolerance,
-            )
-            shifts[rows], samples[rows] = tried.shifts, tried.samples
-    return Placement(shifts, samples)
 
 
 def place_by_sites(offsets: Floats, sites: LabelSites, tolerance: float) -> Placement:
