@@ -13,7 +13,6 @@ from peptally.io.quantities import read_quantity_table
 from peptally.io.results.ions import (
     read_features,
     read_ions,
-    stored_kind,
     write_features,
     write_ions,
 )
@@ -47,7 +46,6 @@ def test_features_come_back_as_they_were(features, tmp_path):
     features = replace(features, weight=features.abundance / 7, isobaric=True)
     write_features(path := tmp_path / "ions.parquet", features)
     read = read_features(path)
-    assert stored_kind(path) == "features"
     assert read.isobaric
     for name in ("rows", "groups", "columns"):
         assert getattr(read, name).equals(getattr(features, name))
@@ -64,7 +62,7 @@ def test_ions_come_back_as_they_were(tmp_path):
     ions = Ions(measurements, ("126", "127", "128"), abundance, reason, Score("q", False))
     write_ions(path := tmp_path / "ions.parquet", ions)
     read = read_ions(path)
-    assert (stored_kind(path), read.channels, read.score) == ("ions", ions.channels, ions.score)
+    assert (read.channels, read.score) == (ions.channels, ions.score)
     assert read.measurements.equals(measurements)
     np.testing.assert_array_equal(read.abundance, abundance)
     np.testing.assert_array_equal(read.reason, reason)

@@ -1,6 +1,6 @@
 """Error rates for precursors that are identified across a study, and then in each of its runs."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +13,7 @@ from peptally.inference.proteins import infer_proteins
 from peptally.inference.settings import InferenceSettings
 from peptally.model.identifications import Identifications
 from peptally.model.inference import Inference
+from peptally.model.ions import CompactIons
 from peptally.scoring.error_rates import q_values
 from peptally.scoring.fdr import ErrorControl
 
@@ -34,39 +35,39 @@ def infer_across_runs(ids: Identifications, settings: InferenceSettings, fdr: fl
 
 
 def accepted_in_runs(
-    precursors: pl.DataFrame,
-    inference: Inference,
-    runs: Iterable[Columns],
-    settings: InferenceSettings,
-    fdr: float,
+    ions: CompactIons, inference: Inference, settings: InferenceSettings, fdr: float
 ) -> Iterator[Columns]:
-    """Of each run's peaks (see `PrecursorIons`), those that pass across the study and in the run.
+    """Of each run's peaks, those that pass across the study and in the run.
 
-    Those with a `run_score` compete with the decoys of their own run. They get `accepted`, their
-    row in `inference.psms`; `run_q_value`; and `protein_run_q_value`, that of the group in the run,
-    by its best precursor there.
+    Those with a `run_score` compete with the decoys of their own run. They get `run_q_value`, and
+    `protein_run_q_value`, that of the group in the run, by its best precursor there.
     """
-    control, decoy = ErrorControl(settings.fdr_formula, True), precursors["decoy"].to_numpy()
-    holders = precursors["proteins"].list.join(";").rank("dense").fill_null(0)
-    group = 2 * holders.cast(pl.Int64).to_numpy() + decoy
-    accepted = np.full(precursors.height, -1, np.int32)
-    accepted[inference.psms["row"]] = np.arange(inference.psms.height)
-    first = pl.col("index").first().over("peptide", "charge", "decoy")
-    accepted, total = accepted[precursors.with_row_index().select(first).to_series()], 0
-    for peaks in runs:
+    precursors, control = ions.identified, ErrorControl(settings.fdr_formula, True)
+    decoy, holders = precursors["decoy"].to_numpy(), pl.col("proteins").list.join(";")
+    group, first = (
+        precursors.with_row_index()
+        .select(
+            group=pl.col("index").first().over(holders, "decoy"),
+            first=pl.col("index").first().over("peptide", "charge", "decoy"),
+        )
+        .to_numpy()
+        .T
+    )
+    passes, total = np.isin(first, inference.psms["row"]), 0
+    for peaks in map(ions.peaks_of, range(len(ions))):
         rows = np.flatnonzero(~np.isnan(peaks["run_score"]))
         own, score = peaks["precursor"][rows], peaks["run_score"][rows]
         items = pl.DataFrame({"score": score, "decoy": decoy[own]})
         judged = control.judge(items, "precursors", fdr, needed=False)
-        best = np.full(group.max(initial=0) + 1, -np.inf)
+        best = np.full(len(group), -np.inf)
         np.maximum.at(best, group[own], score)
         present, group_q = np.flatnonzero(best > -np.inf), np.empty(len(best))
-        group_q[present] = q_values(best[present], present % 2 == 1, control.formula)
-        kept = judged["accepted"].to_numpy() & (accepted[own] >= 0)
+        group_q[present] = q_values(best[present], decoy[present], control.formula)
+        kept = judged["accepted"].to_numpy() & passes[own]
         total += int(kept.sum())
         yield {
-            "accepted": accepted[own[kept]],
-            **{name: peaks[name][rows[kept]] for name in ("rt", "abundance")},
+            "precursor": first[own[kept]],
+            **{name: peaks[name][rows[kept]] for name in ("rt", "run_score", "abundance")},
             "run_q_value": judged["q_value"].to_numpy()[kept],
             "protein_run_q_value": group_q[group[own[kept]]],
         }

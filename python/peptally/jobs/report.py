@@ -13,14 +13,11 @@ from peptally.io.results.folder import (
     check_stored_tables,
     holding,
     read_record,
-    read_sequences,
 )
-from peptally.io.results.ions import read_scores, stored_kind
+from peptally.io.results.ions import read_scores
 from peptally.io.text.tsv import count_rows, read_tsv
-from peptally.jobs.quantify.format_1 import with_answers
+from peptally.jobs.quantify.format_1 import migrated
 from peptally.jobs.settings import PathName
-from peptally.model.features import GROUP_SCHEMA
-from peptally.quantify.sequences import annotations_of, with_descriptions
 from peptally.report.study import Scores, Study, Tally
 
 PAGE, WORKBOOK = "report.html", "results.xlsx"
@@ -59,7 +56,8 @@ def run_report(folder: PathName, *, xlsx: bool = False) -> Path:
     return folder / PAGE
 
 
-def _write_anew(folder: Path, record: dict[str, Any], xlsx: bool) -> None:
+def _write_anew(folder: Path, stored: dict[str, Any], xlsx: bool) -> None:
+    record = migrated(stored)
     check_stored_tables(folder, record)
     check_stored_tables(
         folder,
@@ -70,22 +68,15 @@ def _write_anew(folder: Path, record: dict[str, Any], xlsx: bool) -> None:
     )
     try:
         tally = None
-        if "dia_search" in record:
+        if record["kind"] == "swath":
             tally = Tally(*count_rows(folder / "precursors.tsv", "run", ["peptide", "charge"]))
         tables = {
             name: read_tsv(folder / f"{name}.tsv", _TEXTS, labels)
             for name, labels in _TABLES.items()
             if f"{name}.tsv" in record["outputs"] and not (tally and name == "precursors")
         }
-        if "proteins" in tables and "annotations" not in tables and "runs" in record:
-            groups = pl.concat([GROUP_SCHEMA.to_frame(), tables["proteins"][:, :1]], how="diagonal")
-            tables["annotations"] = annotations_of(
-                with_descriptions(groups, read_sequences(folder))
-            )
-        with added_results(folder, record) as stage:
-            write_report(
-                stage, Study(with_answers(record), tables, tally), folder / "ions.parquet", xlsx
-            )
+        with added_results(folder, stored) as stage:
+            write_report(stage, Study(record, tables, tally), folder / "ions.parquet", xlsx)
     except (KeyError, pl.exceptions.ColumnNotFoundError) as error:
         raise file_error(
             folder, f"{RECORD} or a table was edited, and lacks {error}. Run the job again."
@@ -108,10 +99,9 @@ def write_report(stage: Path, study: Study, ions: Path, xlsx: bool) -> None:
 
 
 def _scores(ions: Path, study: Study) -> Scores | None:
-    if stored_kind(ions) != "ions":
+    if study.kind == "table":
         return None
-    # In DIA, a precursor has one score for all its runs.
-    table, score = read_scores(ions, each_precursor_once=study.kind == "swath")
+    table, score = read_scores(ions)
     values, name = pl.col("score"), score.name
     if not score.higher_is_better:
         is_probability = bool((table["score"] >= 0).all())

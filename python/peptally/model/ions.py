@@ -1,8 +1,8 @@
 """The ion table, in which every front end ends."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 import polars as pl
@@ -49,12 +49,32 @@ def reason_code(reason: str) -> int:
     return MISSING_REASONS.index(reason) + 1
 
 
-@dataclass(frozen=True)
-class Ions:
+class IonTable(Protocol):
     """Measurements (PSMs or peak groups) with their abundance in each channel, before any FDR.
 
-    It is stored as one long table, but held wide so that a PSM's text is not repeated per channel.
+    It is stored as one long table, and read in parts, none of which splits a run.
     """
+
+    @property
+    def score(self) -> Score: ...
+
+    @property
+    def identified(self) -> pl.DataFrame:
+        """What inference judges, by `MEASUREMENT_SCHEMA`. A row may be measured in several runs."""
+
+    def __len__(self) -> int:
+        """The number of parts."""
+
+    def part(self, index: int) -> "tuple[Ints, Ions]":
+        """Some measurements, after the row of `identified` that each belongs to."""
+
+    def take(self, rows: Ints) -> Self:
+        """The measurements of these distinct rows of `identified`."""
+
+
+@dataclass(frozen=True)
+class Ions:
+    """An `IonTable` in one part, held wide so that a PSM's text is not repeated per channel."""
 
     measurements: pl.DataFrame
     channels: tuple[str, ...]
@@ -72,6 +92,16 @@ class Ions:
             reason=np.concatenate([part.reason for part in parts]),
         )
 
+    @property
+    def identified(self) -> pl.DataFrame:
+        return self.measurements
+
+    def __len__(self) -> int:
+        return 1
+
+    def part(self, index: int) -> tuple[Ints, Self]:
+        return np.arange(self.measurements.height), self
+
     def with_abundance(self, abundance: Floats) -> Self:
         return replace(self, abundance=abundance)
 
@@ -84,29 +114,55 @@ class Ions:
         )
 
 
-@dataclass(frozen=True)
-class PrecursorIons:
-    """The ions of DIA runs, with the text that a precursor has in every run held only once.
+class Peaks(Protocol):
+    def read(self, index: int, /) -> Columns: ...
 
-    `peaks` gives, any number of times, each run's `precursor` (a row of `precursors`), `rt`,
-    `run_score` and `abundance`. A measurement without a `run_score` was not looked at again.
+
+@dataclass(frozen=True)
+class CompactIons:
+    """An `IonTable` with a part per run, for precursors that are identified across all runs.
+
+    Their text is held once. `peaks`, which may lie on disk, gives each run's `precursor` (a row of
+    `identified`), `rt`, `run_score` and `abundance`. Without a `run_score` it was not sought there.
     """
 
-    precursors: pl.DataFrame  # as measurements without run and time, in order of appearance
+    identified: pl.DataFrame  # in order of appearance
     runs: Sequence[str]
-    peaks: Iterable[Columns]
+    peaks: Peaks
     score: Score
+    renumbered: Ints | None = None  # after `take`: the row of each `precursor` now, or -1
 
-    def by_run(self) -> Iterator[Ions]:
-        for run, peaks in zip(self.runs, self.peaks, strict=True):
-            measurements = self.precursors[peaks["precursor"]].with_columns(
-                *(pl.Series(name, peaks[name], nan_to_null=True) for name in ("rt", "run_score")),
-                run=pl.lit(run),
-            )
-            codes = reason_code("not-identified"), reason_code("no-signal")
-            reason = np.where(np.isnan(peaks["run_score"]), *codes) * np.isnan(peaks["abundance"])
-            abundance, reason = peaks["abundance"][:, None], reason.astype(np.uint8)[:, None]
-            yield Ions(measurements, ("",), abundance, reason, self.score)
+    def __len__(self) -> int:
+        return len(self.runs)
+
+    def peaks_of(self, index: int) -> Columns:
+        """A part as bare numbers."""
+        peaks = self.peaks.read(index)
+        if self.renumbered is None:
+            return peaks
+        peaks = peaks | {"precursor": self.renumbered[peaks["precursor"]]}
+        return {name: column[peaks["precursor"] >= 0] for name, column in peaks.items()}
+
+    def part(self, index: int) -> tuple[Ints, Ions]:
+        peaks = self.peaks_of(index)
+        measurements = self.identified[peaks["precursor"]].with_columns(
+            *(pl.Series(name, peaks[name], nan_to_null=True) for name in ("rt", "run_score")),
+            run=pl.lit(self.runs[index]),
+        )
+        codes = reason_code("not-identified"), reason_code("no-signal")
+        reason = np.where(np.isnan(peaks["run_score"]), *codes) * np.isnan(peaks["abundance"])
+        abundance, reason = peaks["abundance"][:, None], reason.astype(np.uint8)[:, None]
+        return peaks["precursor"], Ions(measurements, ("",), abundance, reason, self.score)
+
+    def take(self, rows: Ints) -> Self:
+        now = np.full(self.identified.height + 1, -1)  # the last is for those already dropped
+        now[rows] = np.arange(len(rows))
+        renumbered = now if self.renumbered is None else now[self.renumbered]
+        return replace(self, identified=self.identified[rows], renumbered=renumbered)
+
+
+def parts_of(ions: IonTable) -> Iterator[tuple[Ints, Ions]]:
+    return map(ions.part, range(len(ions)))
 
 
 def columns_of(matrix: Floats, names: Sequence[str]) -> list[pl.Series]:

@@ -1,34 +1,28 @@
 """From the accepted measurements of any front end to the quantifier's features."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Protocol
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
 
-from peptally.arrays import Columns, Floats, Ints
+from peptally.arrays import Floats, Ints, offsets_of
 from peptally.model.design import Design
 from peptally.model.features import FEATURE_SCHEMA, GROUP_SCHEMA, Features
 from peptally.model.inference import Inference
-from peptally.model.ions import Ions, reason_code
+from peptally.model.ions import Ions, IonTable, parts_of, reason_code
 from peptally.model.reporter_gaps import with_gaps_filled
-from peptally.model.row_statistics import BATCH_CELLS, row_medians
+from peptally.model.row_statistics import BATCH_CELLS
 from peptally.model.schemas import conformed
 from peptally.quantify.interference.correction import weigh_psms
 from peptally.quantify.interference.settings import InterferenceSettings
 from peptally.quantify.plexes import plex_columns
-from peptally.quantify.samples.repeats import merged_repeats
 from peptally.quantify.samples.sums import sum_into_samples, with_repeats_merged
 from peptally.quantify.sequences import with_sequences
 
 
-class PeaksByRun(Protocol):
-    def read(self, index: int, /) -> Columns: ...
-
-
 def features_of(
-    ions: Ions,
+    ions: IonTable,
     inference: Inference,
     proteins: pl.DataFrame,
     design: Design,
@@ -42,90 +36,70 @@ def features_of(
     """
     psms = inference.psms.filter("peptide_accepted")
     counted = ions.take(psms["row"].to_numpy())
-    table = counted.measurements.select("peptide", "sequence", "charge", "rt", "proteins")
-    rows = (
-        table.with_columns(psms["groups"], q_value=psms["peptide_q_value"])
-        .with_row_index("members")
-        .group_by("peptide", "charge", maintain_order=True)
-        .agg(
-            "members",
-            pl.col("rt").median(),
-            pl.col("sequence", "q_value", "groups", "proteins").first(),
-        )
-    )
-    feature = np.empty(psms.height, dtype=np.int64)
-    feature[rows["members"].explode()] = np.repeat(
-        np.arange(rows.height), rows["members"].list.len()
-    )
-
+    table = counted.identified.select("peptide", "sequence", "charge", "proteins")
+    table = table.with_columns(psms["groups"], q_value=psms["peptide_q_value"])
+    rows, feature = _feature_rows(counted, table)
+    weight = absent = None
     if interference is None:
-        abundance, weight = sum_into_samples(counted, feature, rows.height, design), None
+        abundance = sum_into_samples(counted, feature, rows.height, design)
+        if len(counted.part(0)[1].channels) > 1:
+            absent = (
+                sum_into_samples(counted, feature, rows.height, design, reason_code("absent")) > 0
+            )
     else:
+        ((_, whole),) = parts_of(counted)  # a PSM is weighed against all of its protein
         group = psms["group"].cast(pl.Int64).fill_null(-1).to_numpy()
-        values, weights = weigh_psms(counted, group, design, interference)
+        values, weights = weigh_psms(whole, group, design, interference)
         if fill_gaps:
             plexes = design.rows.select("run", pl.col("plex").rank("dense")).unique("run")
-            plex = counted.measurements["run"].replace_strict(*plexes, default=0).fill_null(0)
+            plex = whole.measurements["run"].replace_strict(*plexes, default=0).fill_null(0)
             values = with_gaps_filled(values, feature * (plexes.height + 1) + plex.to_numpy())
-        abundance, weight = _weighted_sums(counted.with_abundance(values), weights, feature, design)
-    abundance = with_repeats_merged(abundance, counted, feature, design, interference is not None)
-
-    absent = None
-    if interference is None and len(ions.channels) > 1:
-        marks = counted.with_abundance((counted.reason == reason_code("absent")).astype(float))
-        absent = sum_into_samples(marks, feature, rows.height, design) > 0
-
+        abundance, weight = _weighted_sums(whole.with_abundance(values), weights, feature, design)
+    isobaric = interference is not None
+    abundance = with_repeats_merged(abundance, counted, feature, design, isobaric)
     features = Features(
-        rows,
-        inference.groups,
-        design.sample_table,
-        abundance,
-        weight,
-        isobaric=interference is not None,
-        absent=absent,
+        rows, inference.groups, design.sample_table, abundance, weight, isobaric, absent
     )
     return _described(features, proteins)
 
 
-def precursor_features(
-    precursors: pl.DataFrame,
-    inference: Inference,
-    runs: Sequence[str],
-    accepted: PeaksByRun,
-    proteins: pl.DataFrame,
-    design: Design,
-) -> Features:
-    """`features_of` for the peaks that each DIA run accepts, where each is there once."""
-    psms, samples = inference.psms, {name: at for at, name in enumerate(design.samples)}
-    sample_of = {run: samples[name] for run, name in design.used.select("run", "sample").rows()}
-    sums, times = np.zeros((len(samples), psms.height)), np.full((len(runs), psms.height), np.nan)
-    appearance = np.full(psms.height, np.inf)
-    for at, run in enumerate(runs):
-        peaks = accepted.read(at)
-        times[at, peaks["accepted"]] = peaks["rt"]
-        np.minimum.at(appearance, peaks["accepted"], at + np.arange(len(peaks["rt"])) / psms.height)
-        if run in sample_of:
-            sums[sample_of[run], peaks["accepted"]] += np.nan_to_num(peaks["abundance"])
+def _feature_rows(ions: IonTable, table: pl.DataFrame) -> tuple[pl.DataFrame, Ints]:
+    """The features in order of appearance, with their median `rt`; and that of each row of `table`.
 
-    def of_run(run: str) -> Floats:
-        peaks, values = accepted.read(runs.index(run)), np.full((psms.height, 1), np.nan)
-        values[peaks["accepted"], 0] = np.where(peaks["abundance"] > 0, peaks["abundance"], np.nan)
-        return values
+    A row that has no measurement has no feature.
+    """
+    first = pl.col("index").first().over("peptide", "charge")
+    leader = table.with_row_index().select(first).to_series().to_numpy()
+    counts, found = np.zeros(table.height, np.int64), []
+    for rows, _ in parts_of(ions):
+        own = pl.Series(leader[rows])
+        found.append(own.filter(counts[own] == 0).unique(maintain_order=True))
+        counts += np.bincount(own, minlength=table.height)
+    order, number = pl.concat(found).to_numpy(), np.full(table.height, -1)
+    number[order] = np.arange(len(order))
+    rt = _median_times(ions, number[leader], offsets_of(counts[order]))
+    return table[order].with_columns(rt), number[leader]
 
-    for sample, values in merged_repeats(design, of_run, isobaric=False).items():
-        sums[sample] = np.nan_to_num(values)
-    batches = np.array_split(times.T, times.size // BATCH_CELLS + 1)
-    rt = np.concatenate([row_medians(batch) for batch in batches])
-    del times, batches
-    kept = np.flatnonzero(psms["peptide_accepted"].to_numpy() & ~np.isnan(rt))
-    kept = kept[appearance[kept].argsort()]
-    rows = precursors[psms["row"]].with_columns(
-        psms["groups"], q_value=psms["peptide_q_value"], rt=rt
-    )
-    abundance = np.ascontiguousarray(sums.T[kept])
-    abundance[abundance == 0] = np.nan
-    features = Features(rows[kept], inference.groups, design.sample_table, abundance)
-    return _described(features, proteins)
+
+def _median_times(ions: IonTable, feature: Ints, offsets: Ints) -> pl.Series:
+    """Those of feature `i` are gathered from `offsets[i]` on, which takes one number for each."""
+    times, free = np.empty(offsets[-1]), offsets[:-1].copy()
+    for rows, part in parts_of(ions):
+        order = np.argsort(feature[rows], kind="stable")
+        own = feature[rows][order]
+        place = free[own] + np.arange(len(own)) - np.searchsorted(own, own)
+        times[place] = part.measurements["rt"].to_numpy()[order]
+        free += np.bincount(own, minlength=len(free))
+    medians = [pl.Series("rt", dtype=pl.Float64)]
+    for start, stop in pairwise(
+        np.unique([*np.searchsorted(offsets, np.arange(0, len(times), BATCH_CELLS)), len(free)])
+    ):
+        owner = np.repeat(np.arange(start, stop), np.diff(offsets[start : stop + 1]))
+        batch = pl.DataFrame(
+            {"of": owner, "rt": times[offsets[start] : offsets[stop]]}, nan_to_null=True
+        )
+        medians.append(batch.group_by("of", maintain_order=True).agg(pl.median("rt"))["rt"])
+    return pl.concat(medians)
 
 
 def _described(features: Features, proteins: pl.DataFrame) -> Features:

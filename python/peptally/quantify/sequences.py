@@ -65,10 +65,6 @@ def with_sequences(features: Features, proteins: pl.DataFrame) -> Features:
     )
 
 
-def with_descriptions(groups: pl.DataFrame, proteins: pl.DataFrame) -> pl.DataFrame:
-    return _filled(groups, _leaders(groups, proteins).drop("leader"), "protein_group")
-
-
 def annotations_of(groups: pl.DataFrame) -> pl.DataFrame:
     """Each group's `gene` and `description`: a table's own, or from a UniProt or Ensembl header."""
     text = pl.col("description").str

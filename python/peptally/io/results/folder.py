@@ -111,7 +111,7 @@ def check_stored_tables(
     names: Iterable[str] = ("ions.parquet", "sequences.parquet"),
     remedy: str = "Copy it again, or redo the job.",
 ) -> None:
-    """Refuse a file that is not as it was written. Older records have no such digests."""
+    """Refuse a file that is not as it was written."""
     for name in names:
         expected = record.get("output_sha256", {}).get(name)
         if expected and digest_of(folder / name) != expected:

@@ -1,12 +1,11 @@
 """The ion table as Parquet: one row per measurement and channel."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from itertools import chain
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 import polars as pl
@@ -18,38 +17,40 @@ from peptally.io.files import read_head
 from peptally.io.results.spill import Spill
 from peptally.model.features import GROUP_SCHEMA, Features
 from peptally.model.identifications import Score
-from peptally.model.ions import MEASUREMENT_SCHEMA, MISSING_REASONS, Ions, PrecursorIons
+from peptally.model.ions import (
+    MEASUREMENT_SCHEMA,
+    MISSING_REASONS,
+    CompactIons,
+    Ions,
+    IonTable,
+    parts_of,
+)
 from peptally.model.schemas import conformed
 
 _SLICE_CELLS = 200_000
 _SCORE, _FEATURES = "peptally.score", "peptally.features"
 
 
-def write_ions(path: Path, ions: Ions) -> None:
+def write_ions(path: Path, ions: IonTable) -> None:
     """`measurement` numbers the PSMs. The file's metadata name the score and its direction."""
-    _write_slices(path, _ion_slices([ions]), {_SCORE: json.dumps(asdict(ions.score))})
+    _write_slices(path, _ion_slices(ions), {_SCORE: json.dumps(asdict(ions.score))})
 
 
-def write_precursor_ions(path: Path, ions: PrecursorIons) -> None:
-    """The same file as `write_ions` gives for all runs together."""
-    _write_slices(path, _ion_slices(ions.by_run()), {_SCORE: json.dumps(asdict(ions.score))})
-
-
-def _ion_slices(parts: Iterable[Ions]) -> Iterator[pl.DataFrame]:
+def _ion_slices(table: IonTable) -> Iterator[pl.DataFrame]:
     reasons, first = pl.Series([None, *MISSING_REASONS]), 0
 
     def cells(rows: slice) -> list[pl.Series]:
         reason = reasons.gather(ions.reason[rows].ravel()).alias("missing_reason")
         return [_flat("abundance", ions.abundance[rows]), reason]
 
-    for ions in parts:
+    for _, ions in parts_of(table):
         channels = pl.DataFrame({"channel": ions.channels}, {"channel": pl.String})
         yield from _long(ions.measurements, channels, cells, first)
         first += ions.measurements.height
 
 
-def read_precursor_ions(path: Path) -> PrecursorIons:
-    """The ions of DIA runs, read one run at a time."""
+def read_compact_ions(path: Path) -> CompactIons:
+    """As `read_ions`, one run at a time, for a table with a `run_score`."""
     with _stored(path) as (table, metadata):
         sizes = table.group_by("run").agg(pl.len(), pl.min("measurement"))
         runs = sizes.collect(engine="streaming").sort("measurement")
@@ -71,7 +72,7 @@ def read_precursor_ions(path: Path) -> PrecursorIons:
             peaks.append({"precursor": row.to_numpy(), **values})
         precursors = pl.concat([MEASUREMENT_SCHEMA.to_frame(), known], how="diagonal")
         score = Score(**json.loads(metadata[_SCORE]))
-        return PrecursorIons(precursors, runs["run"].to_list(), peaks, score)
+        return CompactIons(precursors, runs["run"].to_list(), peaks, score)
 
 
 def read_ions(path: Path) -> Ions:
@@ -89,11 +90,11 @@ def read_ions(path: Path) -> Ions:
         )
 
 
-def read_scores(path: Path, each_precursor_once: bool) -> tuple[pl.DataFrame, Score]:
+def read_scores(path: Path) -> tuple[pl.DataFrame, Score]:
     """The `score` and `decoy` of each measurement that has them."""
     with _stored(path) as (table, metadata):
         rows = table.filter(pl.col("channel") == table.select("channel").head(1).collect().item())
-        if each_precursor_once:
+        if "run_score" in table.collect_schema():  # then `score` is one for all runs
             rows = rows.group_by("peptide", "charge", "decoy").agg(pl.col("score").max())
         found = rows.select("score", "decoy").drop_nulls().collect(engine="streaming")
         return found, Score(**json.loads(metadata[_SCORE]))
@@ -131,11 +132,6 @@ def read_features(path: Path) -> Features:
             _matrix(table, "weight", columns.height) if has_weight else None,
             facts["isobaric"],
         )
-
-
-def stored_kind(path: Path) -> Literal["ions", "features"]:
-    with _stored(path) as (_, metadata):
-        return "features" if _FEATURES in metadata else "ions"
 
 
 def _flat(name: str, matrix: Floats) -> pl.Series:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import polars as pl
 
@@ -29,97 +29,22 @@ from peptally.jobs.dia.run import (
     library_tables,
 )
 from peptally.jobs.dia.study import Consensus, agree, combine
-from peptally.jobs.inputs import distinct_paths, one_path, paths
 from peptally.jobs.memory import memory_budget, release_memory
-from peptally.jobs.quantifier import check_job, reference_databases
+from peptally.jobs.opening import command, opened
+from peptally.jobs.options import Files, SwathOptions
+from peptally.jobs.quantifier import check_job
 from peptally.jobs.results import Results
-from peptally.jobs.settings import (
-    Files,
-    Names,
-    Overrides,
-    PathName,
-    Request,
-    SwathSettings,
-)
-from peptally.jobs.settings.idle import refuse_idle
+from peptally.jobs.settings import SwathSettings
 from peptally.jobs.stages.job import Job, spectra_job
 from peptally.jobs.stages.stage import Table, Task
 from peptally.model.library import Library
 from peptally.quantify.samples.runs import default_design
 
 
-def run_swath(
-    runs: Files,
-    *,
-    library: PathName,
-    irt: PathName | None = None,
-    fasta: Files | None = None,
-    out: PathName | None = None,
-    design: Files | None = None,
-    compare: Names | None = None,
-    adjust: Names | None = None,
-    min_fold_change: float | None = None,
-    preset: str | None = None,
-    fdr: float | str | None = None,
-    xlsx: bool | None = None,
-    threads: int | None = None,
-    memory: str | int | None = None,
-    keep_going: bool | None = None,
-    scheduler: str | None = None,
-    config: Files | None = None,
-    set: Overrides | None = None,
-) -> Results:
-    """Search and quantify DIA runs. The arguments are the options of `peptally swath`.
-
-    Args:
-        runs: mzML, mzXML or sqMass files.
-        library: The spectral library.
-        irt: A library of spiked standards on the same time scale, for runs that cannot be
-            calibrated on their own precursors.
-        fasta: A database to map the peptides to, in place of the library's own proteins.
-        out: The results folder. Without it nothing is written.
-        design: Which sample is in which run.
-        compare: `A/B`, `(A+B)/C`, `(A/B)/(C/D)`, `slope(COLUMN)` or `any`. If not given, each
-            condition is compared with the control or the first.
-        adjust: Columns of the design to adjust for, besides batches and patients.
-        min_fold_change: Test for changes beyond this one.
-        preset: `proteome-discoverer` for that program's defaults and tables.
-        fdr: The false discovery rate at each level, as 0.01 (the default) or `1%`.
-        xlsx: Also write the protein and comparison tables as a workbook.
-        threads: All cores if not given.
-        memory: The most to use, as `8G` or in bytes; what the machine or container allows if not
-            given. A run that does not fit is kept on disk.
-        keep_going: Finish without the runs that fail, and flag them.
-        scheduler: The address of a Dask scheduler, whose workers are to read the runs.
-        config: TOML files of settings; a later one wins.
-        set: Settings by their dotted names, as a mapping or as `key=value` strings.
-
-    Raises:
-        PeptallyError: If an input or a setting is at fault, or no result is left.
-    """
-    request = Request.of(
-        configs := distinct_paths(config),
-        set,
-        compare=compare,
-        comparisons={"adjust": adjust, "min_fold_change": min_fold_change},
-        preset=preset,
-        fdr=fdr,
-        exports={"xlsx": xlsx},
-        keep_going=keep_going,
-        cluster={"scheduler": scheduler},
-    )
-    settings = request.settings(SwathSettings)
-    refuse_idle(request.chosen(settings), settings, ["swath"])
-    inputs = {
-        "run": paths(runs),
-        # Two libraries have two scales of time, and may disagree on a precursor.
-        "library": one_path("--library", library),
-        "irt": one_path("--irt", irt),
-        "fasta": distinct_paths(fasta),
-        "design": distinct_paths(design),
-        "config": configs,
-        "normalization": reference_databases(settings),
-    }
+@command
+def run_swath(runs: Files, **options: Unpack[SwathOptions]) -> Results:
+    settings, inputs = opened("swath", SwathSettings, runs, options)
+    out, threads, memory = options.get("out"), options.get("threads"), options.get("memory")
     library, irt = inputs["library"][0], next(iter(inputs["irt"]), None)
 
     with spectra_job("swath", settings, inputs, out, threads, memory) as job:
@@ -145,10 +70,9 @@ def run_swath(
             )
         plan = job.without_failed(plan)
         warnings = job.warned.so_far()
-        searched = {"fdr": settings.fdr, "warnings": warnings["input_warnings"]}
         outputs = combine(assays, proteins, list(job.runs), agreed, seen, plan, settings)
         add_runs(outputs, findings, plan, settings)
-        outputs.findings.update(warnings, dia_search=searched)
+        outputs.findings.update(warnings, dia_search={"fdr": settings.fdr})
         return job.finish(outputs)
 
 

@@ -10,12 +10,11 @@ import numpy as np
 import polars as pl
 
 from peptally import journal
-from peptally.arrays import Mask
 from peptally.errors import InputError, file_error
 from peptally.experiments.dia.assays import DECOY_TAG
 from peptally.inference.runs import accepted_in_runs, infer_across_runs
 from peptally.io.exports.skyline import write_peak_boundaries
-from peptally.io.results.ions import write_precursor_ions
+from peptally.io.results.ions import write_ions
 from peptally.io.results.spill import Spill
 from peptally.jobs.contaminants import is_reported
 from peptally.jobs.quantifier import quantifier_outputs
@@ -23,8 +22,8 @@ from peptally.jobs.results import LongTable, Outputs
 from peptally.jobs.settings import JobSettings
 from peptally.model.design import Design
 from peptally.model.identifications import Identifications
-from peptally.model.ions import PrecursorIons
-from peptally.quantify.ion_features import precursor_features
+from peptally.model.ions import CompactIons
+from peptally.quantify.ion_features import features_of
 from peptally.quantify.samples.runs import check_runs
 from peptally.report.study import Tally
 
@@ -41,41 +40,42 @@ def label_free(design: Design, runs: Sequence[str]) -> Design:
 
 
 def swath_outputs(
-    ions: PrecursorIons, proteins: pl.DataFrame, design: Design, settings: JobSettings
+    ions: CompactIons, proteins: pl.DataFrame, design: Design, settings: JobSettings
 ) -> Outputs:
     with journal.timed("inference"):
-        ids = Identifications(ions.precursors, proteins, ions.score, DECOY_TAG)
+        ids = Identifications(ions.identified, proteins, ions.score, DECOY_TAG)
         inference = infer_across_runs(ids, settings.inference, settings.fdr)
-        accepted, counts = Spill(), {}
-        judged = accepted_in_runs(ids.psms, inference, ions.peaks, settings.inference, settings.fdr)
-        for peaks, run in zip(judged, ions.runs, strict=True):
-            accepted.append(peaks)
-            counts[run] = len(peaks["accepted"])
+        peaks, counts = Spill(), {}
+        judged = accepted_in_runs(ions, inference, settings.inference, settings.fdr)
+        for own, run in zip(judged, ions.runs, strict=True):
+            peaks.append(own)
+            counts[run] = len(own["rt"])
     _report_runs(dict.fromkeys(design.rows["run"], 0) | counts)
+    accepted = replace(ions, peaks=peaks)
     with journal.timed("quantification"):
-        features = precursor_features(ids.psms, inference, ions.runs, accepted, proteins, design)
+        features = features_of(accepted, inference, proteins, design, None)
     if settings.roll_up.method in ("auto", "robust_fit"):
         # Fragment areas scatter by counting noise, so strong ones deserve even more trust.
         features = replace(features, weight=np.sqrt(np.nan_to_num(features.abundance)))
     outputs = quantifier_outputs(features, design, settings)
-    outputs.writers["ions.parquet"] = lambda path: write_precursor_ions(path, ions)
+    outputs.writers["ions.parquet"] = lambda path: write_ions(path, ions)
     outputs.writers["sequences.parquet"] = proteins.write_parquet
-    names = ids.psms[inference.psms["row"]].select(
-        "peptide",
-        "charge",
-        inference.psms["protein_group"],
-        global_q_value=inference.psms["q_value"],
+    psms = inference.psms
+    psms = psms.filter(is_reported(psms["protein_group"], outputs.tables["proteins"], settings))
+    shown = accepted.take(psms["row"].to_numpy())
+    names = shown.identified.select(
+        "peptide", "charge", psms["protein_group"], global_q_value=psms["q_value"]
     )
-    shown = is_reported(names["protein_group"], outputs.tables["proteins"], settings).to_numpy()
-    parts = partial(_precursor_rows, names, shown, ions.runs, accepted)
-    return replace(outputs, precursors=LongTable(parts, _tally(shown, ions.runs, accepted)))
+    parts = partial(_precursor_rows, names, shown)
+    return replace(outputs, precursors=LongTable(parts, _tally(shown)))
 
 
-def _tally(shown: Mask, runs: Sequence[str], accepted: Spill) -> Tally:
-    counts, anywhere = {}, np.zeros(len(shown), bool)
-    for run, peaks in zip(runs, accepted, strict=True):
-        counts[run], anywhere[peaks["accepted"]] = int(shown[peaks["accepted"]].sum()), True
-    return Tally(counts, int((anywhere & shown).sum()))
+def _tally(ions: CompactIons) -> Tally:
+    counts, anywhere = {}, np.zeros(ions.identified.height, bool)
+    for at, run in enumerate(ions.runs):
+        found = ions.peaks_of(at)["precursor"]
+        counts[run], anywhere[found] = len(found), True
+    return Tally(counts, int(anywhere.sum()))
 
 
 def add_runs(
@@ -131,12 +131,10 @@ def _check_voltages(of_runs: Mapping[str, Sequence[float]], design: Design) -> N
         journal.warn(finding)
 
 
-def _precursor_rows(
-    names: pl.DataFrame, shown: Mask, runs: Sequence[str], accepted: Spill
-) -> Iterator[pl.DataFrame]:
-    for run, peaks in zip(runs, accepted, strict=True):
-        table = names[peaks["accepted"]].hstack(pl.DataFrame(peaks, nan_to_null=True))
-        table = table.filter(shown[peaks["accepted"]])
+def _precursor_rows(names: pl.DataFrame, ions: CompactIons) -> Iterator[pl.DataFrame]:
+    for at, run in enumerate(ions.runs):
+        peaks = ions.peaks_of(at)
+        table = names[peaks["precursor"]].hstack(pl.DataFrame(peaks, nan_to_null=True))
         yield table.with_columns(
             run=pl.lit(run), q_value=pl.max_horizontal("global_q_value", "run_q_value")
         ).select(

@@ -28,7 +28,7 @@ from peptally.jobs.dia.outputs import swath_outputs
 from peptally.jobs.results import Outputs
 from peptally.jobs.settings import SwathSettings
 from peptally.model.design import Design
-from peptally.model.ions import PrecursorIons
+from peptally.model.ions import CompactIons
 from peptally.model.library import Library
 from peptally.scoring.fdr import ErrorControl
 
@@ -56,7 +56,10 @@ def agree(
         spreads = [calibration.rt_spread for calibration in calibrations]
         scorer = train_scorer(candidates, spreads)
         if scorer.models is None:
-            journal.note("There are too few confident precursors to train on: the score is fixed.")
+            journal.note(
+                "There are too few confident precursors to train on: the score is fixed.",
+                journal.Finding.FIXED_SCORE,
+            )
         scored, confident = Spill(), Spill()
         for stored, spread in zip(candidates, spreads, strict=True):
             table = stored.collect()
@@ -158,7 +161,7 @@ def _joined(parts: Sequence[Columns]) -> Columns:
 
 def _ions(
     library: Library, runs: Sequence[str], placed: pl.DataFrame, measured: Spill
-) -> PrecursorIons:
+) -> CompactIons:
     """A measurement per run for the assays that were looked at again, and one for each other."""
     first_run = np.full(library.assays.height, len(runs))
     for run, peaks in enumerate(measured):
@@ -171,7 +174,7 @@ def _ions(
         peaks["abundance"][peaks["abundance"] == 0] = np.nan
         by_run.append({"precursor": row[peaks.pop("assay")], **peaks})
     precursors = precursor_table(library, placed, order[: (first_run < len(runs)).sum()])
-    return PrecursorIons(precursors, runs, by_run, SCORE)
+    return CompactIons(precursors, runs, by_run, SCORE)
 
 
 def _identified(placed: pl.DataFrame, settings: SwathSettings, fdr: float) -> pl.DataFrame:

@@ -27,13 +27,7 @@ class InputWarnings:
 
     def repeat(self, record: dict[str, Any], is_new_design: bool) -> None:
         with self.about_design():
-            for text in [] if is_new_design else record.get("design_warnings", []):
+            for text in [] if is_new_design else record["design_warnings"]:
                 journal.warn(text)
-        for text in record.get("input_warnings", []):
+        for text in record["input_warnings"]:
             journal.warn(text)
-
-
-def unsorted_warnings(record: dict[str, Any]) -> list[str]:
-    """Format 1 does not tell which warnings of a job were about its table."""
-    is_unsorted = "input_warnings" not in record and "runs" not in record
-    return list(record["warnings"] if is_unsorted else record.get("earlier_warnings", []))

@@ -117,7 +117,10 @@ def _treat(
 
 def _report(plex: str, strength: float, asked: bool) -> None:
     if strength:
-        journal.note(f"Plex {plex}: co-isolated signal is subtracted with strength {strength:.2f}.")
+        told = f"Plex {plex}: co-isolated signal is subtracted with strength {strength:.2f}."
+        journal.note(
+            told, journal.Finding.COISOLATION_SUBTRACTED, plex=plex, strength=float(strength)
+        )
     elif asked:
         journal.warn(
             f"Plex {plex} is not corrected for co-isolation, although interference.strength is "

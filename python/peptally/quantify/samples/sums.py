@@ -1,11 +1,13 @@
 """Adding up abundances, where NaN stands for a missing value."""
 
+from functools import cache
+
 import numpy as np
 import polars as pl
 
 from peptally.arrays import Floats, Ints
 from peptally.model.design import Design
-from peptally.model.ions import Ions
+from peptally.model.ions import IonTable, parts_of
 from peptally.quantify.samples.repeats import merged_repeats
 
 
@@ -18,37 +20,50 @@ def sum_rows(matrix: Floats, group: Ints, groups: int) -> Floats:
     return sums
 
 
-def sum_into_samples(ions: Ions, group: Ints, groups: int, design: Design) -> Floats:
-    """Groups by samples: the sum of each group's measurements, over fractions and charges."""
-    runs = design.rows["run"].unique(maintain_order=True).to_list()
-    cells = design.used.select(
-        pl.col("run").cast(pl.Enum(runs)).to_physical(),
-        pl.col("channel").fill_null("").cast(pl.Enum(ions.channels)).to_physical(),
-        pl.col("sample").cast(pl.Enum(design.samples)).to_physical(),
-    ).to_numpy()
-    sample_of = np.full((len(runs), len(ions.channels)), -1)
-    sample_of[cells[:, 0], cells[:, 1]] = cells[:, 2]
+def sum_into_samples(
+    ions: IonTable, group: Ints, groups: int, design: Design, reason: int | None = None
+) -> Floats:
+    """Groups by samples: the sum of each group's measurements, over fractions and charges.
 
-    run = ions.measurements["run"].cast(pl.Enum(runs)).to_physical().to_numpy()
-    sums = np.zeros((groups, len(design.samples)))
-    for channel, values in enumerate(ions.abundance.T):
-        sample = sample_of[run, channel]
-        counted = (sample >= 0) & ~np.isnan(values)
-        np.add.at(sums, (group[counted], sample[counted]), values[counted])
+    `group` is that of each identified row. With a `reason`, the values missing for it are counted.
+    """
+    runs = design.rows["run"].unique(maintain_order=True).to_list()
+    used = design.used.with_columns(pl.col("channel").fill_null(""))
+    run_of, sample_of = (
+        positions_in(used["run"], pl.Series(runs)),
+        positions_in(used["sample"], pl.Series(design.samples)),
+    )
+    sums, names = np.zeros((groups, len(design.samples))), pl.Enum(runs)
+    for rows, part in parts_of(ions):
+        cells = np.full((len(runs), len(part.channels)), -1)
+        cells[run_of, used["channel"].cast(pl.Enum(part.channels)).to_physical()] = sample_of
+        run, own = part.measurements["run"].cast(names).to_physical().to_numpy(), group[rows]
+        for channel, values in enumerate(
+            (part.abundance if reason is None else part.reason == reason).T
+        ):
+            sample = cells[run, channel]
+            counted = (sample >= 0) & ~np.isnan(values)
+            np.add.at(sums, (own[counted], sample[counted]), values[counted])
     sums[sums == 0] = np.nan
     return sums
 
 
 def with_repeats_merged(
-    sums: Floats, ions: Ions, group: Ints, design: Design, isobaric: bool
+    sums: Floats, ions: IonTable, group: Ints, design: Design, isobaric: bool
 ) -> Floats:
     """The result of `sum_into_samples`, with repeated injections averaged instead of summed."""
 
+    @cache
+    def holders() -> dict[str, int]:
+        parts = enumerate(parts_of(ions))
+        return {run: at for at, (_, part) in parts for run in part.measurements["run"].unique()}
+
     def of_run(run: str) -> Floats:
-        rows = (ions.measurements["run"] == run).arg_true().to_numpy()
+        identified, part = ions.part(holders().get(run, 0))
+        rows = (part.measurements["run"] == run).arg_true().to_numpy()
         labels = design.used.filter(run=run)["channel"].fill_null("")
-        channels = [ions.channels.index(label) for label in labels]
-        return sum_rows(ions.abundance[rows][:, channels], group[rows], len(sums))
+        channels = [part.channels.index(label) for label in labels]
+        return sum_rows(part.abundance[rows][:, channels], group[identified[rows]], len(sums))
 
     for sample, values in merged_repeats(design, of_run, isobaric).items():
         sums[:, sample] = values

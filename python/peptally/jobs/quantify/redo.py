@@ -1,0 +1,105 @@
+"""From the ion table of a results folder to its outputs, as the job that made it went."""
+
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from peptally import journal
+from peptally.chem.kits import Kit
+from peptally.errors import SettingsError, file_error
+from peptally.io.results.folder import check_stored_tables, read_sequences
+from peptally.io.results.ions import read_compact_ions, read_features, read_ions
+from peptally.io.text.tsv import read_tsv
+from peptally.jobs.dia.outputs import add_runs, label_free, swath_outputs
+from peptally.jobs.isobaric.outputs import isobaric_outputs
+from peptally.jobs.ms1.outputs import labelled_design, multiplex_outputs
+from peptally.jobs.quantifier import check_job
+from peptally.jobs.quantify.table import table_outputs
+from peptally.jobs.results import Outputs
+from peptally.jobs.settings import JobSettings
+from peptally.model.design import Design
+from peptally.model.identifications import DecoyTag
+from peptally.quantify.samples.runs import check_runs, fit_channels, without_named_blanks
+
+
+def folder_outputs(
+    folder: Path,
+    record: dict[str, Any],
+    design: Design | None,
+    database: pl.DataFrame | None,
+    settings: JobSettings,
+) -> Outputs:
+    """`design` is a new one, if any."""
+    if "design" not in record:
+        raise file_error(folder, "its spectra were not identified. Run them again with --ids.")
+    stored, earlier = folder / "ions.parquet", Design.from_record(record["design"])
+    if (kind := record["kind"]) == "table":
+        _check_table(folder, record, settings)
+        return table_outputs(read_features(stored), design or earlier, database, settings)
+    if database is not None:
+        raise SettingsError(
+            f"--fasta maps peptides before inference. Give it to `peptally {kind}`."
+        )
+
+    proteins, runs = read_sequences(folder), record["runs"]
+    tag = DecoyTag(**record["decoy_tag"]) if record.get("decoy_tag") else None
+    if kind == "swath":
+        design = label_free(design, list(runs)) if design else earlier
+        _check_search(folder, record, settings)
+        check_job(design, settings)
+        outputs = swath_outputs(read_compact_ions(stored), proteins, design, settings)
+        add_runs(outputs, runs, design, settings)
+    elif kind == "multiplex":
+        ions = read_ions(stored)
+        design = labelled_design(design, list(runs), ions.channels) if design else earlier
+        outputs = multiplex_outputs(ions, proteins, tag, design, settings)
+    else:
+        name, channels, mz, tag_mass = record["kit"].values()
+        kit = Kit(name, tuple(channels), tuple(mz), tag_mass)
+        if design:
+            silent = {name: run["empty_channels"] for name, run in runs.items()}
+            design = without_named_blanks(fit_channels(check_runs(design, list(runs)), kit), silent)
+        check_job(design := design or earlier, settings)
+        files = [Path(run["file"]) for run in runs.values()]
+        outputs = isobaric_outputs(read_ions(stored), proteins, tag, kit, files, design, settings)
+    _carry_over(folder, record, outputs)
+    return outputs
+
+
+def _carry_over(folder: Path, record: dict[str, Any], outputs: Outputs) -> None:
+    """What was found in the spectra still holds, and so does what was said about them."""
+    for name in ("runs", "labels", "dia_search"):
+        if name in record:
+            outputs.findings.setdefault(name, record[name])
+    for finding in record["findings"]:
+        if finding["kind"] == journal.Finding.FIXED_SCORE:
+            journal.note(**finding)
+    for run in record["runs"].values():
+        for warning in run.get("warnings", ()):
+            journal.warn(warning)
+    matrices = [name for name in record["outputs"] if name.startswith("correction_matrix")]
+    check_stored_tables(folder, record, matrices)
+    for matrix in (folder / name for name in matrices):
+        outputs.tables[matrix.stem] = read_tsv(matrix, ["observed"], 1)
+
+
+def _check_table(folder: Path, record: dict[str, Any], settings: JobSettings) -> None:
+    if settings.fdr != record["settings"]["fdr"]:
+        raise SettingsError(
+            f"{folder} holds a table that was already filtered at an FDR of "
+            f"{record['settings']['fdr']:g}. For another, start from the table."
+        )
+    if settings.keep_contaminants and record.get("contaminants_dropped"):
+        raise SettingsError(
+            f"{folder} holds a table whose contaminants were dropped as it was read. For "
+            "keep_contaminants, start from the table."
+        )
+
+
+def _check_search(folder: Path, record: dict[str, Any], settings: JobSettings) -> None:
+    if settings.fdr > (searched := record["dia_search"]["fdr"]):
+        raise SettingsError(
+            f"{folder} holds quantities only for the precursors that passed an FDR of "
+            f"{searched:g}. For a higher one, run `peptally swath` again with that --fdr."
+        )
