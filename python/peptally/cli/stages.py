@@ -7,6 +7,7 @@ import typer
 
 from peptally.cli.repeats import OnceOnly
 from peptally.errors import SettingsError
+from peptally.jobs.console import progress_bars
 
 app = typer.Typer(
     help="Run a job step by step, for Nextflow or Snakemake.",
@@ -35,7 +36,9 @@ def plan(
 
     if command[0] not in ("isobaric", "swath", "multiplex"):
         raise SettingsError(f"'{command[0]}' has no stages. Plan isobaric, swath or multiplex.")
-    steps.plan(command, lambda words: _run(context, words))
+    root = context.find_root()
+    with root.command.make_context(root.info_name, list(command)) as inner:
+        steps.plan(lambda: root.command.invoke(inner))
 
 
 @app.command(cls=OnceOnly)
@@ -47,11 +50,12 @@ def run(folder: Folder, run: Run, threads: Threads = None, memory: Memory = None
 
 
 @app.command(cls=OnceOnly)
-def align(context: typer.Context, folder: Folder) -> None:
+def align(folder: Folder) -> None:
     """Step 3: score and align all runs (swath only)."""
     from peptally.jobs.stages import steps
 
-    steps.align(folder, lambda words: _run(context, words))
+    with progress_bars():
+        steps.align(folder)
 
 
 @app.command(cls=OnceOnly)
@@ -63,14 +67,11 @@ def requantify(folder: Folder, run: Run, threads: Threads = None, memory: Memory
 
 
 @app.command(cls=OnceOnly)
-def combine(context: typer.Context, folder: Folder) -> None:
+def combine(folder: Folder) -> None:
     """Step 5: combine all runs into the tables and the report."""
-    from peptally.jobs.stages import steps
+    from peptally.cli.native import _summarise
+    from peptally.jobs.stages.steps import StoredJob
 
-    steps.combine(folder, lambda words: _run(context, words))
-
-
-def _run(context: typer.Context, words: list[str]) -> None:
-    root = context.find_root()
-    with root.command.make_context(root.info_name, list(words)) as inner:
-        root.command.invoke(inner)
+    with progress_bars():
+        results = StoredJob.read(folder).run(folder)
+    _summarise(results)

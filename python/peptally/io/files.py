@@ -21,6 +21,7 @@ from peptally import journal
 from peptally.errors import OutputError, PeptallyError, file_error
 from peptally.interrupts import checkpoint, cleaning_up, mark_replaced, unhurried
 from peptally.io.limits import MAX_INFLATION, most_inflated
+from peptally.model.run_formats import RUN_FORMATS
 from peptally.model.run_names import run_name as run_name
 
 _GZIP_MAGIC = b"\x1f\x8b"
@@ -117,14 +118,35 @@ def read_head(path: Path, size: int = 1 << 16) -> bytes:
         return head
 
 
+def files_of(path: Path) -> list[Path]:
+    """Those that make up an input: itself or, of a run that is a folder, its format's members."""
+    for one in RUN_FORMATS:
+        members = [path / name for name in one.members]
+        if members and all(member.is_file() for member in members):
+            return members
+    return [path]
+
+
+def size_of(path: Path) -> int:
+    return stamp_of(path)[0]
+
+
+def stamp_of(path: Path) -> list[int]:
+    """What changes whenever an input is written to, even by a program that puts its time back."""
+    states = [file.stat() for file in files_of(path)]
+    times = (time for state in states for time in (state.st_mtime_ns, state.st_ctime_ns))
+    return [sum(state.st_size for state in states), *times]
+
+
 def digest_of(path: Path) -> str:
-    """The SHA-256 of the file as it is stored."""
+    """The SHA-256 of an input's files as they are stored, one after another."""
     digest = hashlib.sha256()
-    with open_input(path) as stream:
-        stored = getattr(stream, "fileobj", stream)
-        while piece := stored.read(_BYTES_HASHED_AT_ONCE):
-            checkpoint()
-            digest.update(piece)
+    for file in files_of(path):
+        with open_input(file) as stream:
+            stored = getattr(stream, "fileobj", stream)
+            while piece := stored.read(_BYTES_HASHED_AT_ONCE):
+                checkpoint()
+                digest.update(piece)
     return digest.hexdigest()
 
 

@@ -13,7 +13,7 @@ import polars as pl
 from peptally.errors import InputError, SettingsError, file_error, listed
 from peptally.io.design import read_design
 from peptally.io.fasta import read_fasta
-from peptally.jobs.settings import Files
+from peptally.jobs.options import Files
 from peptally.model.design import Design
 
 

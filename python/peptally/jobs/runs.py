@@ -12,7 +12,7 @@ from peptally.io.files import run_name
 def run_names(runs: Sequence[Path]) -> list[str]:
     """Their names, once it is sure that each has a name of its own."""
     if not runs:
-        raise SettingsError("No run was given. Name at least one mzML or mzXML file.")
+        raise SettingsError("No run was given. Name at least one file of spectra.")
     names = [run_name(path) for path in runs]
     if twice := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(

@@ -4,12 +4,16 @@ import os
 import re
 from urllib.parse import unquote
 
+from peptally.model.run_formats import RUN_FORMATS
+
 _INSIDE_BRUKER_FOLDER = re.compile(r"(?i)(?<=\.d)[/\\]+analysis\.(tdf|tsf|baf)(_bin)?$")
-_KNOWN_EXTENSIONS = re.compile(
-    r"(\.(gz|mzml|mzxml|sqmass|raw|wiff2?|wiff\.scan|d|d\.zip|mzmlb|mgf|idxml|pep\.xml|pepxml|mzid|mztab|pin|pout|txt"
-    r"|tsv|csv|parquet|consensusxml|featurexml|dia|htrms))+$",
-    re.IGNORECASE,
+# Besides those of the formats that we read, other programs name runs by these.
+_OTHER_EXTENSIONS = (
+    r"gz|raw|wiff2?|wiff\.scan|d|d\.zip|mzmlb|idxml|pep\.xml|pepxml|mzid|mztab|pin|pout|txt|tsv|csv"
+    r"|parquet|consensusxml|featurexml|dia|htrms"
 )
+_OWN_EXTENSIONS = "|".join(re.escape(end) for one in RUN_FORMATS for end in one.extensions)
+_KNOWN_EXTENSIONS = re.compile(rf"(?i)(\.({_OWN_EXTENSIONS}|{_OTHER_EXTENSIONS}))+$")
 
 
 def is_rewritten(header: str, name: str) -> bool:

@@ -20,6 +20,7 @@ SCAN_SCHEMA = pl.Schema(
         "faims": pl.Float64,  # compensation voltage
         "mobility_lower": pl.Float64,  # diaPASEF: the range of the scans that it was merged from
         "mobility_upper": pl.Float64,
+        "injection_time": pl.Float64,  # milliseconds, if the reader gives them
         "peaks": pl.Int64,  # as many as the file holds, decoded or not
         "parent_mz": pl.Float64,  # MS3: the precursor of its MS2, where the file tells
     }
@@ -55,14 +56,17 @@ class Peaks:
     intensity: Floats
     offsets: Ints
     mobility: Floats | None = None
+    noise: Floats | None = None  # the instrument's estimate at each peak, if the reader gives it
 
     @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:
-        """Join m/z and intensity of several sets of spectra."""
+        """Join several sets of spectra, without their ion mobility."""
+        noise = [part.noise for part in parts if part.noise is not None]
         return cls(
             np.concatenate([part.mz for part in parts]),
             np.concatenate([part.intensity for part in parts]),
             offsets_of(np.concatenate([np.diff(part.offsets) for part in parts])),
+            noise=np.concatenate(noise) if len(noise) == len(parts) else None,
         )
 
     def take(self, positions: Ints) -> Self:
@@ -85,8 +89,8 @@ class Peaks:
         return self._map(lambda x: _core.join_slices(x, start, end), offsets_of(end - start))
 
     def _map(self, change: Callable[[Floats], Floats], offsets: Ints) -> Self:
-        mobility = None if self.mobility is None else change(self.mobility)
-        return type(self)(change(self.mz), change(self.intensity), offsets, mobility)
+        optional = (None if one is None else change(one) for one in (self.mobility, self.noise))
+        return type(self)(change(self.mz), change(self.intensity), offsets, *optional)
 
 
 @dataclass(frozen=True)

@@ -59,3 +59,16 @@ def test_steps_out_of_order_say_what_comes_first(cohort_of, tmp_path, capsys):
     assert "peptally stage align" in capsys.readouterr().err
     assert stage("run", tmp_path, "A11") == 2
     assert "Did you mean 'A1'" in capsys.readouterr().err
+
+
+def test_later_steps_use_the_settings_as_they_were_planned(cohort_of, tmp_path):
+    config, out = tmp_path / "job.toml", tmp_path / "out"
+    config.write_text('fdr = "100%"\npreset = "proteome-discoverer"')
+    words = cohort_of("isobaric").words
+    assert stage("plan", *words(out), "--config", config) == 0
+    with pytest.raises(SystemExit, match="0"):
+        main([*map(str, words(tmp_path / "whole")), "--config", str(config)])
+    config.write_text("keep_going = true")
+    assert stage("combine", out) == 0
+    assert record(out)["settings"] == record(tmp_path / "whole")["settings"]
+    assert tables(out) == tables(tmp_path / "whole")

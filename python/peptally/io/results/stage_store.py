@@ -19,6 +19,7 @@ import polars as pl
 
 from peptally.errors import OutputError
 from peptally.io.files import atomic_output, digest_of, writing
+from peptally.io.files import stamp_of as stamp_of
 
 STAGES = "stages"
 _RECORD, _MARKER = "stage.json", "README.txt"
@@ -59,12 +60,6 @@ class StageStore:
         # The checksum keeps apart names that are cut alike, or that differ only in case.
         checksum = zlib.crc32(run.encode(errors="surrogateescape"))
         return self.root / stage / f"{run[:50]}-{checksum:08x}"
-
-
-def stamp_of(path: Path) -> list[int]:
-    """What changes whenever a file is written to, even by a program that puts its time back."""
-    status = path.stat()
-    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
 
 
 @dataclass(frozen=True)
@@ -115,17 +110,13 @@ def write_table(path: Path, table: pl.DataFrame) -> str:
     """Returns the file's digest."""
     packed = io.BytesIO()
     table.write_parquet(packed, compression="lz4", statistics=False)
-    _make_folder(path.parent)
-    with atomic_output(path) as scratch:
-        scratch.write_bytes(packed.getbuffer())
+    _write(path, packed.getbuffer())
     return hashlib.sha256(packed.getbuffer()).hexdigest()
 
 
 def write_sealed(path: Path, content: Mapping[str, Any]) -> None:
     """As JSON with its own digest."""
-    _make_folder(path.parent)
-    with atomic_output(path) as scratch:
-        scratch.write_text(json.dumps({**content, "seal": _seal(content)}, indent=1))
+    _write(path, json.dumps({**content, "seal": _seal(content)}, indent=1).encode())
 
 
 def read_sealed(path: Path) -> dict[str, Any]:
@@ -141,6 +132,8 @@ def _seal(content: Mapping[str, Any]) -> str:
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
 
-def _make_folder(folder: Path) -> None:
-    with writing(folder):
-        folder.mkdir(parents=True, exist_ok=True)
+def _write(path: Path, content: bytes | memoryview) -> None:
+    with writing(path.parent):
+        path.parent.mkdir(parents=True, exist_ok=True)
+    with atomic_output(path) as scratch:
+        scratch.write_bytes(content)

@@ -1,21 +1,16 @@
 """Spectra from mzML: what its terms mean."""
 
-from collections.abc import Generator, Mapping
-from pathlib import Path
-from typing import Any
+from collections.abc import Generator
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from peptally.arrays import Floats, Ints, Mask, offsets_of
 from peptally.io.prefetch import prefetched
 from peptally.io.spectra.mzml_records import Records, Scope, read_records
-from peptally.io.spectra.repairs import Repairs, whole_charges
+from peptally.io.spectra.reading import Reading, precursor_table, scan_table
 from peptally.model import activation
-from peptally.model.spectra import PRECURSOR_SCHEMA, SCAN_SCHEMA, Peaks, Spectra
-
-Column = pl.Series | NDArray[Any]
+from peptally.model.spectra import Peaks, Spectra
 
 _LEVEL, _MS1_SPECTRUM = "MS:1000511", "MS:1000579"
 _CENTROID, _PROFILE = "MS:1000127", "MS:1000128"
@@ -53,95 +48,49 @@ _TERMS = (
 )
 
 
-def read_mzml(
-    path: Path, wanted: pl.Expr, with_mobility: bool, repairs: Repairs
-) -> Generator[Spectra, None, None]:
-    """See `io.spectra.read_spectra`."""
-    for records in prefetched(read_records(path, "spectrum", _TERMS)):
+def read(reading: Reading) -> Generator[Spectra, None, None]:
+    for records in prefetched(read_records(reading.path, "spectrum", _TERMS)):
         mz_arrays = records.array_of(_MZ_ARRAY)
-        scans = _scans(records, records.length_of(mz_arrays), repairs)
-        repairs.has_mobility |= bool((_mobility_arrays(records) >= 0).any())
-        chosen = scans.with_columns(chosen=wanted)["chosen"].to_numpy()
+        scans = _scans(records, records.length_of(mz_arrays), reading)
+        reading.repairs.has_mobility |= bool((_mobility_arrays(records) >= 0).any())
         lost = (mz_arrays < 0) & (records.length_of(records.array_of(_INTENSITY_ARRAY)) > 0)
         if (lost := lost & (scans["level"].to_numpy() > 0)).any():
             raise records.damaged(int(lost.argmax()), "it has intensities but no m/z array")
-        peaks = _peaks(records, mz_arrays, chosen, with_mobility)
+        peaks = _peaks(records, mz_arrays, reading.chosen(scans), reading.with_mobility)
         yield Spectra(scans, _precursors(records), peaks)
 
 
-def _scans(records: Records, peak_counts: Ints, repairs: Repairs) -> pl.DataFrame:
+def _scans(records: Records, peak_counts: Ints, reading: Reading) -> pl.DataFrame:
     if records.ids.has_nulls():
         raise records.damaged(records.ids.is_null().arg_max() or 0, "it has no ID")
     profile = np.where(records.has(Scope.RECORD, _PROFILE), 1.0, np.nan)
     profile[records.has(Scope.RECORD, _CENTROID)] = 0.0
     filters = records.words(Scope.RECORD, *_FILTER)
-    columns: dict[str, Column] = {
-        "index": records.first + np.arange(len(records.ids)),
-        "id": records.ids,
-        "level": _levels(records, peak_counts, filters, repairs),
-        "rt": _seconds(records, repairs),
-        "profile": profile,
-        "faims": records.number(Scope.RECORD, _FAIMS),
+    return scan_table(
+        filters,
+        index=records.first + np.arange(len(records.ids)),
+        id=records.ids,
+        level=_levels(records, peak_counts, filters, reading),
+        rt=_seconds(records, reading),
+        profile=profile,
+        faims=records.number(Scope.RECORD, _FAIMS),
         **{name: records.number(Scope.RECORD, term) for name, term in _MOBILITY_LIMITS.items()},
-        "peaks": peak_counts,
-        "filter": filters,
-    }
-    return scans_with_filter_facts(columns)
-
-
-def scans_with_filter_facts(columns: Mapping[str, Column]) -> pl.DataFrame:
-    """A scan table, completed from the column `filter`, Thermo's description of each scan.
-
-    Some converters give the FAIMS voltage, or the MS2 behind an MS3, nowhere else.
-    """
-    filters = pl.Series(columns["filter"])
-
-    def number(pattern: str) -> Floats:
-        if not filters.count():
-            return np.full(len(filters), np.nan)
-        return filters.str.extract(pattern).cast(pl.Float64, strict=False).to_numpy()
-
-    stated = np.asarray(columns["faims"], dtype=float)
-    facts = {
-        "faims": np.where(np.isnan(stated), number(r" cv=(-?[\d.]+)"), stated),
-        "parent_mz": number(r" ms3 ([\d.]+)@"),
-    }
-    unknown = dict.fromkeys(_MOBILITY_LIMITS, np.full(len(filters), np.nan))
-    return _table({**unknown, **columns, **facts}, SCAN_SCHEMA)
-
-
-def _table(columns: Mapping[str, Column], schema: pl.Schema) -> pl.DataFrame:
-    """With null for NaN. Asked to do that, `pl.DataFrame` would start a pool of threads."""
-    return pl.DataFrame(
-        [
-            pl.Series(name, columns[name], nan_to_null=True).cast(dtype)
-            for name, dtype in schema.items()
-        ]
+        peaks=peak_counts,
     )
 
 
-def completed_levels(level: Floats, filters: pl.Series, repairs: Repairs) -> Floats:
-    """With the level that Thermo's filter string gives where none is stated."""
-    if not (absent := np.isnan(level)).any():
-        return level
-    told = filters.str.extract(r" (?:Full|SIM|SRM|CRM|Z) (?:lock )?ms(\d?) ").replace("", "1")
-    level = np.where(absent, told.cast(pl.Float64).to_numpy(), level)
-    repairs.count("level", absent & ~np.isnan(level))
-    return level
-
-
-def _levels(records: Records, peak_counts: Ints, filters: pl.Series, repairs: Repairs) -> Floats:
+def _levels(records: Records, peak_counts: Ints, filters: pl.Series, reading: Reading) -> Floats:
     """MS levels; 0 for records that are no mass spectra, such as UV spectra."""
     level = records.number(Scope.RECORD, _LEVEL)
     level[np.isnan(level) & records.has(Scope.RECORD, _MS1_SPECTRUM)] = 1
-    level = completed_levels(level, filters, repairs)
+    level = reading.completed_levels(level, filters)
     level[np.isnan(level) & (peak_counts == 0)] = 0
     if (bad := ~np.isin(level, np.arange(100))).any():
         raise records.damaged(int(bad.argmax()), "it states no valid MS level")
     return level
 
 
-def _seconds(records: Records, repairs: Repairs) -> Floats:
+def _seconds(records: Records, reading: Reading) -> Floats:
     time = records.number(Scope.RECORD, _START_TIME)
     factor = records.unit_factor(Scope.RECORD, _START_TIME, _SECONDS_PER_UNIT)
     if (unknown := factor == 0).any():
@@ -149,7 +98,7 @@ def _seconds(records: Records, repairs: Repairs) -> Floats:
             int(unknown.argmax()),
             "its scan time has a unit that is no unit of time. Convert the file again.",
         )
-    repairs.count("unit", np.isnan(factor) & ~np.isnan(time))
+    reading.repairs.count("unit", np.isnan(factor) & ~np.isnan(time))
     return time * np.nan_to_num(factor, nan=1.0)
 
 
@@ -160,16 +109,14 @@ def _precursors(records: Records) -> pl.DataFrame:
     numbers = {
         name: records.number(Scope.PRECURSOR, term) for name, term in _PRECURSOR_NUMBERS.items()
     }
-    numbers["charge"] = whole_charges(numbers["charge"])
     selected = records.number(Scope.PRECURSOR, _SELECTED_MZ, _OLD_SELECTED_MZ)
-    columns: dict[str, Column] = {
-        "index": records.first + records.record_of(Scope.PRECURSOR),
-        "reference": records.references,
-        "mz": np.where(selected > 0, selected, numbers["target"]),
+    return precursor_table(
+        index=records.first + records.record_of(Scope.PRECURSOR),
+        reference=records.references,
+        mz=np.where(selected > 0, selected, numbers["target"]),
+        activation=methods,
         **numbers,
-        "activation": methods,
-    }
-    return _table(columns, PRECURSOR_SCHEMA)
+    )
 
 
 def _peaks(records: Records, mz_arrays: Ints, chosen: Mask, with_mobility: bool) -> Peaks:

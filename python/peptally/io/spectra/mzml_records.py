@@ -22,13 +22,13 @@ from peptally.arrays import Floats, Ints, Mask
 from peptally.errors import InputError, file_error
 from peptally.io.files import open_input, report_progress
 from peptally.io.limits import MAX_RECORD_BYTES, oversized_arrays
+from peptally.io.spectra.reading import DAMAGED
 from peptally.io.stated_counts import check_count
 from peptally.io.text.xml_tables import text_column
 
 BATCH_BYTES = 1 << 24
 # Deflate packs at most 1032:1, and numpress at most two values into a byte.
 _MAX_VALUES_PER_BYTE = 2064
-_ADVICE = "The file is cut off or damaged: copy or convert it again."
 _BUILT_IN = re.compile(r"&(amp|lt|gt|quot|apos|#\d{1,7}|#x[0-9a-fA-F]{1,6});")
 
 # Codes of the core's encodings. Numpress comes last, as it overrides the number type.
@@ -165,7 +165,7 @@ class Records:
         return file_error(self.path, f"{self.kind} '{name}': {problem}")
 
     def damaged(self, record: int, problem: str) -> InputError:
-        return self.error(record, f"{problem}. {_ADVICE}")
+        return self.error(record, f"{problem}. {DAMAGED}")
 
     @cached_property
     def _is_text(self) -> Mask:
@@ -213,7 +213,7 @@ class _Window:
         rest = self.text[used:]
         if len(rest) >= MAX_RECORD_BYTES:
             problem = f"its header or one record is past the limit of {MAX_RECORD_BYTES >> 20} MB"
-            raise file_error(self._path, f"{problem}. {_ADVICE}")
+            raise file_error(self._path, f"{problem}. {DAMAGED}")
         if len(rest) == self._size:
             self._size *= 2
         buffer = np.empty(self._size, dtype=np.uint8)  # the last may still be in use
@@ -263,19 +263,19 @@ def read_records(path: Path, kind: str, terms: Sequence[str]) -> Generator[Recor
         window = _Window(path, stream)
         run = window.find(rb"<run[\s>]", keep=True)
         if not run:
-            raise file_error(path, f"it ends before its spectra begin. {_ADVICE}")
+            raise file_error(path, f"it ends before its spectra begin. {DAMAGED}")
         header = window.text[: run.start()].tobytes()
         if b"<!ENTITY" in header:
-            raise file_error(path, f"it declares XML entities, which are never resolved. {_ADVICE}")
+            raise file_error(path, f"it declares XML entities, which are never resolved. {DAMAGED}")
         try:
             scanner = _core.MzmlScanner(kind, terms, header)
         except _core.DecodeError as error:
-            raise file_error(path, f"in its header, {error}. {_ADVICE}") from None
+            raise file_error(path, f"in its header, {error}. {DAMAGED}") from None
 
         name, read, stated = kind.encode(), 0, None
         opening = window.find(rb"<%bList(\s[^<>]{0,999})?>|</%bList>|</run>" % (name, name))
         if opening and opening[0] == b"</%bList>" % name:
-            raise file_error(path, f"its {kind} list has no start. {_ADVICE}")
+            raise file_error(path, f"its {kind} list has no start. {DAMAGED}")
         if opening and opening[0] != b"</run>" and not opening[0].endswith(b"/>"):
             count = re.search(rb"""\scount=["'](\d{1,15})["']""", opening[0])
             stated = int(count[1]) if count else None
@@ -302,7 +302,7 @@ def _read_end(path: Path, window: _Window, kind: bytes, has_index: bool) -> int 
         indexed = window.count(b"<offset ", until=b"</index>")
         found = window.find(closing)
     if not found:
-        raise file_error(path, f"it ends without its closing tag. {_ADVICE}")
+        raise file_error(path, f"it ends without its closing tag. {DAMAGED}")
     return indexed
 
 
@@ -314,7 +314,7 @@ def _batches(
     def fault(position: int, name: str | None, problem: str) -> InputError:
         place = f"{kind} '{name}'" if name else f"{kind} number {first + position + 1}"
         after = f" (after '{last_id}')" if last_id and not name and not position else ""
-        return file_error(path, f"{place}{after}: {problem}. {_ADVICE}")
+        return file_error(path, f"{place}{after}: {problem}. {DAMAGED}")
 
     while True:
         try:

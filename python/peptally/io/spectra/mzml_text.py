@@ -1,6 +1,9 @@
 """The parts of mzML that written spectra and chromatograms have in common."""
 
+import hashlib
 import re
+from collections.abc import Iterable
+from typing import BinaryIO
 
 from peptally.io.text.xml_text import escape
 
@@ -48,3 +51,18 @@ URI="http://purl.obolibrary.org/obo/ms.obo"/>
 </dataProcessingList>
 <run id="{run_id}" defaultInstrumentConfigurationRef="instrument">
 """
+
+
+def finish(out: BinaryIO, kind: str, offsets: Iterable[bytes]) -> None:
+    """All after the last spectrum or chromatogram: its index, and the checksum. `out` is "w+b"."""
+    out.write(f"</{kind}List>\n</run>\n</mzML>\n".encode())
+    start = out.tell()
+    out.write(f'<indexList count="1">\n<index name="{kind}">\n'.encode())
+    out.writelines(offsets)
+    out.write(b"</index>\n</indexList>\n")
+    out.write(b"<indexListOffset>%d</indexListOffset>\n<fileChecksum>" % start)
+    out.seek(0)
+    checksum = hashlib.sha1(usedforsecurity=False)
+    while piece := out.read(1 << 20):
+        checksum.update(piece)
+    out.write(f"{checksum.hexdigest()}</fileChecksum>\n</indexedmzML>\n".encode())

@@ -1,18 +1,17 @@
 """Writing spectra as indexed mzML 1.1, one spectrum at a time."""
 
-import hashlib
 from base64 import b64encode
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO, Literal
+from typing import Literal
 
 import numpy as np
 from isal import isal_zlib
 
 from peptally.arrays import Floats, Floats32
 from peptally.io.files import atomic_output, run_name
-from peptally.io.spectra.mzml_text import COUNTS, MZ, header, term, unit_of
+from peptally.io.spectra.mzml_text import COUNTS, MZ, finish, header, term, unit_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,33 +57,16 @@ def native_id(position: int) -> str:
 
 def write_mzml(path: Path, scans: Iterable[Scan], count: int) -> None:
     """Write `scans`. mzML states their number first, so a stream needs `count` beforehand."""
-    with atomic_output(path) as scratch, scratch.open("wb", buffering=1 << 20) as file:
-        sink = _Sink(file)
-        sink.write(header(run_name(path), _MS1 + _MSN))
-        sink.write(f'<spectrumList count="{count}" defaultDataProcessingRef="writing">\n')
-        offsets = [sink.write(_spectrum(position, scan)) for position, scan in enumerate(scans)]
+    with atomic_output(path) as scratch, scratch.open("w+b", buffering=1 << 20) as out:
+        out.write(header(run_name(path), _MS1 + _MSN).encode())
+        out.write(b'<spectrumList count="%d" defaultDataProcessingRef="writing">\n' % count)
+        offsets = []
+        for at, scan in enumerate(scans):
+            offsets.append(f'<offset idRef="{native_id(at)}">{out.tell()}</offset>\n'.encode())
+            out.write(_spectrum(at, scan).encode())
         if len(offsets) != count:
             raise ValueError(f"{count} spectra were announced, but {len(offsets)} were given")
-        sink.write("</spectrumList>\n</run>\n</mzML>\n")
-        index_offset = sink.write(_index(offsets))
-        sink.write(f"<indexListOffset>{index_offset}</indexListOffset>\n<fileChecksum>")
-        sink.write(f"{sink.sha1.hexdigest()}</fileChecksum>\n</indexedmzML>\n")
-
-
-class _Sink:
-    """Keeps the byte offset and the checksum that the index needs."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        self._file = file
-        self._size = 0
-        self.sha1 = hashlib.sha1(usedforsecurity=False)
-
-    def write(self, text: str) -> int:
-        """Returns the offset at which `text` starts."""
-        data, start = text.encode(), self._size
-        self._size += self._file.write(data)
-        self.sha1.update(data)
-        return start
+        finish(out, "spectrum", offsets)
 
 
 _MINUTE = unit_of("UO:0000031", "minute")
@@ -202,11 +184,3 @@ def _array(raw: bytes, terms: str) -> str:
         f'<binaryDataArray encodedLength="{len(text)}">\n{terms}'
         f"<binary>{text}</binary>\n</binaryDataArray>\n"
     )
-
-
-def _index(offsets: list[int]) -> str:
-    entries = "".join(
-        f'<offset idRef="{native_id(position)}">{offset}</offset>\n'
-        for position, offset in enumerate(offsets)
-    )
-    return f'<indexList count="1">\n<index name="spectrum">\n{entries}</index>\n</indexList>\n'

@@ -11,12 +11,11 @@ from peptally import _core
 from peptally.arrays import Floats, Ints, Mask, offsets_of
 from peptally.errors import InputError, file_error
 from peptally.io.limits import oversized_arrays
-from peptally.io.spectra.mzml import Column, completed_levels, scans_with_filter_facts
-from peptally.io.spectra.repairs import Repairs, whole_charges
+from peptally.io.spectra.reading import Reading, precursor_table, scan_table
 from peptally.io.stated_counts import check_count
 from peptally.io.text.xml_tables import Element, xml_table_batches
 from peptally.model import activation
-from peptally.model.spectra import PRECURSOR_SCHEMA, Peaks, Spectra
+from peptally.model.spectra import Peaks, Spectra
 
 _CID = activation.BITS["Collision-induced dissociation"]
 _ACTIVATIONS = {
@@ -56,17 +55,17 @@ _BIG_ENDIAN_CODES = {"32": 7, "64": 8}  # of the core's encodings
 _LONGEST_PADDING = 32  # writers give a scan without peaks one pair of zeros
 
 
-def read_mzxml(path: Path, wanted: pl.Expr, repairs: Repairs) -> Generator[Spectra, None, None]:
-    """See `io.spectra.read_spectra`. A scan's native ID is `scan=` and its number."""
-    read, indexed, stated = 0, 0, None
-    for tables in _whole_scans(path):
+def read(reading: Reading) -> Generator[Spectra, None, None]:
+    """A scan's native ID is `scan=` and its number."""
+    count, indexed, stated = 0, 0, None
+    for tables in _whole_scans(reading.path):
         indexed += tables["offset"].height
         if tables["msRun"].height:
             stated = tables["msRun"]["scanCount"].cast(pl.Int64, strict=False)[0]
         if tables["scan"].height:
-            yield _Batch(path, read, tables, repairs).spectra(wanted)
-            read += tables["scan"].height
-    check_count(path, "spectrum", read, stated, indexed)
+            yield _Batch(reading, count, tables).spectra()
+            count += tables["scan"].height
+    check_count(reading.path, "spectrum", count, stated, indexed)
 
 
 def _whole_scans(path: Path) -> Generator[dict[str, pl.DataFrame], None, None]:
@@ -85,37 +84,34 @@ def _whole_scans(path: Path) -> Generator[dict[str, pl.DataFrame], None, None]:
 
 @dataclass(frozen=True)
 class _Batch:
-    path: Path
+    reading: Reading
     first: int  # position in the file of the first scan
     tables: dict[str, pl.DataFrame]
-    repairs: Repairs
 
-    def spectra(self, wanted: pl.Expr) -> Spectra:
+    def spectra(self) -> Spectra:
         scans = self._scans()
-        chosen = scans.with_columns(chosen=wanted)["chosen"].to_numpy()
-        return Spectra(scans, self._precursors(), self._peaks(scans["peaks"].to_numpy(), chosen))
+        peaks = self._peaks(scans["peaks"].to_numpy(), self.reading.chosen(scans))
+        return Spectra(scans, self._precursors(), peaks)
 
     def _scans(self) -> pl.DataFrame:
         rows = self.tables["scan"]
         self._refuse("scan", rows["num"].is_null(), "it has no number")
-        level = completed_levels(self._numbers("scan", "msLevel"), rows["filterLine"], self.repairs)
+        level = self.reading.completed_levels(self._numbers("scan", "msLevel"), rows["filterLine"])
         self._refuse("scan", ~np.isin(level, np.arange(100)), "it states no valid MS level")
         counts = self._numbers("scan", "peaksCount")
         valid = (counts >= 0) & (counts < 2**32) & (counts % 1 == 0)
         self._refuse("scan", ~valid, "it states no valid number of peaks")
-        columns: dict[str, Column] = {
-            "index": self.first + np.arange(rows.height),
-            "id": "scan=" + rows["num"],
-            "level": level,
-            "rt": self._seconds(),
-            "profile": rows["centroided"]
-            .str.to_lowercase()
-            .replace_strict(_FLAGS, default=None, return_dtype=pl.Boolean),
-            "faims": self._numbers("scan", "compensationVoltage"),
-            "peaks": counts,
-            "filter": rows["filterLine"],
-        }
-        return scans_with_filter_facts(columns)
+        centroided = rows["centroided"].str.to_lowercase()
+        return scan_table(
+            rows["filterLine"],
+            index=self.first + np.arange(rows.height),
+            id="scan=" + rows["num"],
+            level=level,
+            rt=self._seconds(),
+            profile=centroided.replace_strict(_FLAGS, default=None, return_dtype=pl.Boolean),
+            faims=self._numbers("scan", "compensationVoltage"),
+            peaks=counts,
+        )
 
     def _seconds(self) -> Floats:
         """Times are durations of XML Schema, such as `PT1M30.5S`."""
@@ -127,7 +123,7 @@ class _Batch:
             seconds += factor * part.fill_null("0").cast(pl.Float64, strict=False).to_numpy()
             stated |= part.is_not_null().to_numpy()
         bare = text.cast(pl.Float64, strict=False).to_numpy()
-        self.repairs.count("unit", ~np.isnan(bare))
+        self.reading.repairs.count("unit", ~np.isnan(bare))
         seconds = np.where(stated, np.where(sign.is_null(), seconds, -seconds), bare)
         bad = ~np.isfinite(seconds) & text.is_not_null().to_numpy()
         self._refuse("scan", bad, "its retentionTime is no time")
@@ -139,20 +135,18 @@ class _Batch:
             self._numbers("precursorMz", name)
             for name in ("text", "precursorCharge", "precursorIntensity", "windowWideness")
         )
-        columns = {
-            "index": self.first + self._owners("precursorMz"),
-            "reference": "scan=" + rows["precursorScanNum"],
-            "mz": mz,
-            "charge": whole_charges(charge),
-            "intensity": intensity,
-            "target": mz,
-            "lower_offset": width / 2,
-            "upper_offset": width / 2,
-            "activation": rows["activationMethod"].replace_strict(
-                _ACTIVATIONS, default=0, return_dtype=pl.Int64
-            ),
-        }
-        return pl.DataFrame(columns, nan_to_null=True).cast(PRECURSOR_SCHEMA)
+        methods = rows["activationMethod"]
+        return precursor_table(
+            index=self.first + self._owners("precursorMz"),
+            reference="scan=" + rows["precursorScanNum"],
+            mz=mz,
+            charge=charge,
+            intensity=intensity,
+            target=mz,
+            lower_offset=width / 2,
+            upper_offset=width / 2,
+            activation=methods.replace_strict(_ACTIVATIONS, default=0, return_dtype=pl.Int64),
+        )
 
     def _peaks(self, counts: Ints, chosen: Mask) -> Peaks:
         rows, owners = self.tables["peaks"], self._owners("peaks")
@@ -208,7 +202,7 @@ class _Batch:
     def _error(self, scan: int, problem: str) -> InputError:
         number, line = self.tables["scan"].select("num", "line").row(int(scan))
         return file_error(
-            self.path,
+            self.reading.path,
             f"scan {number or '?'} in line {line}: {problem}. "
             "The file is damaged: copy or convert it again.",
         )

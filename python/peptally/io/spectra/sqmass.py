@@ -14,9 +14,9 @@ import polars as pl
 from peptally import _core
 from peptally.arrays import Floats, Ints
 from peptally.errors import InputError, file_error
+from peptally.io.spectra.reading import DAMAGED
 from peptally.io.sqlite import column_names, read_only, select
 
-_ADVICE = "The file is cut off or damaged: copy or convert it again."
 BATCH_BYTES = 1 << 23
 _BATCH_RECORDS = 10_000
 
@@ -67,7 +67,7 @@ class Records:
 
     def error(self, record: int, problem: str) -> InputError:
         name = self.table["NATIVE_ID"][int(record)] or f"number {record + 1}"
-        return file_error(self.path, f"{self.kind} '{name}': {problem}. {_ADVICE}")
+        return file_error(self.path, f"{self.kind} '{name}': {problem}. {DAMAGED}")
 
 
 @contextmanager

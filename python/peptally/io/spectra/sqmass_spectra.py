@@ -3,6 +3,7 @@
 import sqlite3
 import zlib
 from collections.abc import Generator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +14,8 @@ from peptally.arrays import offsets_of
 from peptally.errors import InputError, file_error
 from peptally.io.files import scratch_folder
 from peptally.io.limits import most_inflated
-from peptally.io.spectra.mzml import read_mzml
-from peptally.io.spectra.repairs import Repairs
+from peptally.io.spectra import mzml
+from peptally.io.spectra.reading import Reading
 from peptally.io.spectra.sqmass import Arrays, Records, open_records
 from peptally.io.sqlite import column_names
 from peptally.model import activation
@@ -32,11 +33,11 @@ _NO_TIME = -1.0
 _BYTES_INFLATED_AT_ONCE = 1 << 16
 
 
-def read_sqmass(path: Path, wanted: pl.Expr, repairs: Repairs) -> Generator[Spectra, None, None]:
-    """See `io.spectra.read_spectra`. The format has no ion mobility arrays."""
-    with open_records(path, "spectrum") as records:
+def read(reading: Reading) -> Generator[Spectra, None, None]:
+    """The format has no ion mobility arrays."""
+    with open_records(reading.path, "spectrum") as records:
         arrays = Arrays(records)
-        scans, precursors = _from_embedded_mzml(records, repairs) or (
+        scans, precursors = _from_embedded_mzml(records, reading) or (
             _scans(records),
             _precursors(records),
         )
@@ -44,12 +45,12 @@ def read_sqmass(path: Path, wanted: pl.Expr, repairs: Repairs) -> Generator[Spec
             # Only an array itself tells its length, so the intensities are decoded of all.
             intensity, counts = arrays.intensities(positions)
             batch = scans[positions].with_columns(peaks=counts)
-            chosen = batch.with_columns(chosen=wanted)["chosen"].to_numpy()
+            chosen = reading.chosen(batch)
             if not chosen.all():
                 ends = offsets_of(counts)
                 intensity = _core.join_slices(intensity, ends[:-1][chosen], ends[1:][chosen])
             mz = arrays.axes(positions[chosen], counts[chosen])
-            journal.progress(f"Reading {path.name}", (positions[-1] + 1) / scans.height)
+            journal.progress(f"Reading {records.path.name}", (positions[-1] + 1) / scans.height)
             yield Spectra(
                 batch,
                 precursors.filter(pl.col("index").is_between(positions[0], positions[-1])),
@@ -90,13 +91,13 @@ def _precursors(records: Records) -> pl.DataFrame:
 
 
 def _from_embedded_mzml(
-    records: Records, repairs: Repairs
+    records: Records, reading: Reading
 ) -> tuple[pl.DataFrame, pl.DataFrame] | None:
     """Scans and precursors from RUN_EXTRA, an mzML without peaks, if that lists every spectrum.
 
     It alone has FAIMS voltages, mobility limits, parent scans and precursors beyond the first.
     """
-    if not (batches := _embedded_batches(records, repairs)):
+    if not (batches := _embedded_batches(records, reading)):
         return None
     scans = pl.concat([batch.scans for batch in batches])
     precursors = pl.concat([batch.precursors for batch in batches])
@@ -116,7 +117,7 @@ def _from_embedded_mzml(
     return scans.select(SCAN_SCHEMA.names()), precursors.select(PRECURSOR_SCHEMA.names())
 
 
-def _embedded_batches(records: Records, repairs: Repairs) -> list[Spectra]:
+def _embedded_batches(records: Records, reading: Reading) -> list[Spectra]:
     database = records.database
     if records.table.is_empty() or "DATA" not in column_names(database, "RUN_EXTRA"):
         return []
@@ -124,13 +125,13 @@ def _embedded_batches(records: Records, repairs: Repairs) -> list[Spectra]:
     if len(blobs := found.fetchmany(2)) != 1:
         return []
     with scratch_folder() as folder:
-        mzml = folder / records.path.name
-        _inflate(blobs[0][0], mzml)
+        embedded = replace(reading, path=folder / records.path.name, wanted=pl.lit(False))
+        _inflate(blobs[0][0], embedded.path)
         try:
-            return list(read_mzml(mzml, pl.lit(False), False, repairs))
+            return list(mzml.read(embedded))
         except InputError as error:
-            problem = str(error).removeprefix(f"{mzml}: ")
-            raise file_error(records.path, f"in its table RUN_EXTRA, {problem}") from None
+            problems = [f"in its table RUN_EXTRA, {problem}" for problem in error.problems]
+            raise file_error(records.path, problems) from None
 
 
 def _inflate(blob: bytes, path: Path) -> None:

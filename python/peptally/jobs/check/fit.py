@@ -52,6 +52,7 @@ def fit_psms(run: Outline, psms: pl.DataFrame, settings: MatchingSettings) -> No
 
 def fit_library(run: Outline, precursors: pl.Series) -> None:
     """`precursors` are the m/z of the targets."""
+    run.require_whole()
     if run.fragments.is_empty():
         raise file_error(run.path, "it has no MS2 spectra. Convert it with all MS levels.")
     if not run.is_dia:

@@ -12,7 +12,14 @@ from typing import Any
 import polars as pl
 
 from peptally import journal
-from peptally.errors import InputError, PeptallyError, SettingsError, counted, file_error, listed
+from peptally.errors import (
+    InputError,
+    PeptallyError,
+    SettingsError,
+    counted,
+    file_error,
+    listed,
+)
 from peptally.io.design import read_design
 from peptally.io.fasta import read_fasta
 from peptally.io.files import read_head
@@ -26,7 +33,7 @@ from peptally.io.quantities import read_quantity_table
 from peptally.io.reagents.certificate import read_certificate
 from peptally.io.reagents.channel_table import read_channel_table
 from peptally.io.results.folder import RECORD, read_record
-from peptally.io.spectra import spectra_format
+from peptally.io.spectra import NotSpectraError, open_run
 from peptally.jobs.check.outline import outline_of
 from peptally.jobs.settings import BY_COMMAND, job_settings
 from peptally.model.design import Design
@@ -153,9 +160,9 @@ def _holds_spectra(path: Path, start: str) -> bool:
     if start.startswith("sqlite"):
         return bool(re.search(r"create table \W?(spectrum|chromatogram)\b", start))
     try:
-        return bool(spectra_format(path))
-    except InputError as error:
-        if "msconvert" in str(error) or not start:
+        return bool(open_run(path))
+    except NotSpectraError:
+        if not start:
             raise
         return False
 
@@ -166,7 +173,7 @@ def _start_of(path: Path) -> str:
     head = read_head(path)
     if not head.startswith((b"SQLite", b"PAR1")):
         head = text_head(path)
-    return head.replace(b"\0", b"").decode(errors="replace").lstrip("\ufeff").lower()
+    return head.replace(b"\0", b"").decode(errors="replace").lower()
 
 
 def _run(path: Path) -> Reading:

@@ -12,22 +12,16 @@ from peptally.experiments.dia.acquisition import recur
 from peptally.experiments.isobaric.detection import KitEvidence, Layout, detect_layout
 from peptally.experiments.isobaric.reporters import ReporterScans, reporter_region
 from peptally.experiments.isobaric.settings import DetectionSettings
-from peptally.io.files import run_name
-from peptally.io.spectra import read_spectra, spectra_format
+from peptally.io.spectra import Run, open_run
 from peptally.model.spectra import Spectra
 
 _BYTES_SAMPLED = 30e6  # of the file
 
 
 @dataclass(frozen=True)
-class Outline:
-    path: Path
+class Outline(Run):
     scans: pl.DataFrame  # with its precursor's `mz`, `charge`, `activation`, `lower`, `upper`
     sample: ReporterScans
-
-    @property
-    def name(self) -> str:
-        return run_name(self.path)
 
     @property
     def fragments(self) -> pl.DataFrame:
@@ -40,7 +34,8 @@ class Outline:
 
     @property
     def is_dia(self) -> bool:
-        return not self.fragments.is_empty() and recur(self.fragments.height, self.windows.height)
+        count = self.fragments.height
+        return self.format.is_whole_run and count > 0 and recur(count, self.windows.height)
 
     def layout(self, evidence: KitEvidence, settings: DetectionSettings) -> Layout:
         with journal.silenced():
@@ -49,7 +44,7 @@ class Outline:
     def describe(self) -> str:
         levels = self.scans.filter(pl.col("level") > 0).group_by("level").len().sort("level")
         counts = ", ".join(f"{count:,} MS{level}" for level, count in levels.iter_rows())
-        facts = [f"{spectra_format(self.path)}, {self.scans.height:,} spectra ({counts})"]
+        facts = [f"{self.format.name}, {self.scans.height:,} spectra ({counts})"]
         if len(times := self.scans["rt"].drop_nulls().to_numpy() / 60):
             facts.append(f"{times.min():.1f} to {times.max():.1f} min")
         if profile := sorted(set(self.scans.filter("profile")["level"])):
@@ -76,11 +71,11 @@ class Outline:
 
 
 def outline_of(path: Path, kit: Kit | None = None) -> Outline:
-    spectra_format(path)
+    source = open_run(path)
     # By a hash, as every n-th scan could fall in step with the instrument's cycle.
-    step = max(round(path.stat().st_size / _BYTES_SAMPLED), 1)
+    step = max(round(source.size / _BYTES_SAMPLED), 1)
     sampled = (pl.col("level") > 1) & (pl.col("index").hash(0) % step == 0)
-    parts = [reporter_region(batch.centroided(), kit) for batch in read_spectra(path, sampled)]
+    parts = [reporter_region(batch.centroided(), kit) for batch in source.spectra(sampled)]
     if not parts:
         raise file_error(
             path,
@@ -98,4 +93,4 @@ def outline_of(path: Path, kit: Kit | None = None) -> Outline:
         window=pl.col("lower_offset") + pl.col("upper_offset"),
     )
     scans = run.scans.join(first, on="index", how="left", maintain_order="left")
-    return Outline(path, scans, ReporterScans(scans.filter(sampled), run.peaks))
+    return Outline(path, source.format, scans, ReporterScans(scans.filter(sampled), run.peaks))

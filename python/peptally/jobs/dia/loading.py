@@ -10,17 +10,11 @@ import polars as pl
 
 from peptally import _core, journal
 from peptally.errors import file_error
-from peptally.experiments.dia.acquisition import (
-    Segments,
-    no_dia,
-    recur,
-    segments_of,
-)
+from peptally.experiments.dia.acquisition import Segments, no_dia, recur, segments_of
 from peptally.experiments.dia.run import SwathRun, UnusableSpectraError, collect_by_voltage
 from peptally.experiments.dia.settings import SearchSettings
 from peptally.experiments.dia.voltages import follow_each_other, without_voltages
-from peptally.io.files import run_name
-from peptally.io.spectra import read_spectra
+from peptally.io.spectra import Run, open_run
 from peptally.io.spectra.map_cache import disk_maps
 from peptally.jobs.memory import release_memory, resident_bytes
 from peptally.model.library import Library
@@ -55,18 +49,18 @@ class _NoRoomError(Exception):
 
 def load_run(path: Path, settings: SearchSettings, library: Library, memory: int) -> LoadedRun:
     """Into memory or, if there is no room, into a cache on disk."""
-    room = memory - bytes_needed(library)
+    source, room = open_run(path), memory - bytes_needed(library)
     # Peaks take about as much room as their file. But gzip and numpress pack them far better.
-    if path.stat().st_size < room:
+    if source.size < room:
         with suppress(_NoRoomError):
-            return _load(path, settings, _core.SpectrumMap, room)
+            return _load(source, settings, _core.SpectrumMap, room)
         release_memory()
-    journal.note(f"{run_name(path)} would not fit into memory, and is kept on disk by window.")
-    return _load(path, settings, disk_maps(), None)
+    journal.note(f"{source.name} would not fit into memory, and is kept on disk by window.")
+    return _load(source, settings, disk_maps(), None)
 
 
-def _load(path: Path, settings: SearchSettings, new_map: NewStore, room: int | None) -> LoadedRun:
-    wanted = pl.col("level").is_between(1 if settings.use_ms1 else 2, 2)
+def _load(source: Run, settings: SearchSettings, new_map: NewStore, room: int | None) -> LoadedRun:
+    path, wanted = source.path, pl.col("level").is_between(1 if settings.use_ms1 else 2, 2)
     # The maps leave out spectra without peaks, of which a blank may have many.
     scans: list[int] = []
     held: list[int] = []
@@ -80,7 +74,7 @@ def _load(path: Path, settings: SearchSettings, new_map: NewStore, room: int | N
         return batch
 
     try:
-        read = partial(read_spectra, path, wanted, with_mobility=settings.use_mobility, traced=True)
+        read = partial(source.spectra, wanted, with_mobility=settings.use_mobility, traced=True)
         runs = collect_by_voltage(map(counted, read()), new_map)
         if follow_each_other(runs.values()):
             del runs, scans[:], held[:]

@@ -9,15 +9,22 @@ from peptally.chem.kits import Kit
 from peptally.errors import EmptyResultError, file_error
 from peptally.experiments.isobaric.reporters import ReporterScans, collect_reporter_scans
 from peptally.experiments.isobaric.settings import ExtractionSettings
-from peptally.io.spectra import read_spectra
+from peptally.io.spectra import open_run
 from peptally.model.activation import activation_bits, activation_names
 
 
 def read_reporter_scans(path: Path, kit: Kit | None, settings: ExtractionSettings) -> ReporterScans:
     """Stream a run, keeping its metadata, its precursors' purities and its reporter regions."""
-    run = collect_reporter_scans(read_spectra(path, pl.col("level") > 0), kit, settings)
+    source = open_run(path)
+    run = collect_reporter_scans(source.spectra(pl.col("level") > 0), kit, settings)
     if run is None:
         raise file_error(path, "it holds no spectra. Check how it was converted.")
+    if not source.format.is_whole_run:
+        journal.warn(
+            f"{path.name}: {source.format.name} has no MS1 spectra, so purity is unknown and "
+            "interference is not corrected. Nor does it tie an MS3 to its MS2: give SPS-MS3 runs "
+            "as mzML."
+        )
     if guessed := run.scans.filter("guessed", pl.col("level") > 2).height:
         journal.warn(
             f"{path.name}: {guessed} MS3 scans do not say which MS2 they come from, so each is "

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from peptally import journal
-from peptally.errors import InputError, PeptallyError, SettingsError
+from peptally.errors import PeptallyError, SettingsError, file_error
 from peptally.interrupts import unhurried
 from peptally.jobs.memory import memory_budget, parse_size, release_memory
 from peptally.jobs.stages.local import Outcome, attempt
@@ -140,8 +140,8 @@ def _outcome(task: Task, future: Any) -> Outcome:
     try:
         failure: PeptallyError | None = future.result()
     except distributed.KilledWorker:
-        return InputError(
-            f"{task.path}: every worker that tried it died. Give the workers more memory or time."
+        return file_error(
+            task.path, "every worker that tried it died. Give the workers more memory or time."
         )
     except PeptallyError:
         raise

@@ -29,14 +29,15 @@ from peptally.interrupts import Workers
 from peptally.io.files import run_name, scratch_folder
 from peptally.io.results.folder import holding
 from peptally.io.results.stage_store import STAGES, StageStore, StoredResult
-from peptally.io.spectra import spectra_format
+from peptally.io.spectra import open_run
 from peptally.jobs.check.fit import Fit, try_out
 from peptally.jobs.inputs import read_designs
 from peptally.jobs.memory import memory_budget
+from peptally.jobs.options import PathName
 from peptally.jobs.quantify.stored_warnings import InputWarnings
 from peptally.jobs.results import Outputs, Results, finish_job
 from peptally.jobs.runs import run_names, warn_of_failures
-from peptally.jobs.settings import PathName, SpectraSettings
+from peptally.jobs.settings import IsobaricSettings, SpectraSettings
 from peptally.jobs.stages.local import Outcome, perform_here
 from peptally.jobs.stages.stage import Stage, Table, Task, program_identity
 from peptally.jobs.threads import using_threads
@@ -105,8 +106,15 @@ class Job:
         """The names of all runs. A file that holds no spectra is found out before the long work."""
         names = run_names(self.inputs["run"])
         self.runs = dict(zip(names, self.inputs["run"], strict=True))
-        self.each(lambda name: spectra_format(self.runs[name]))
+        self.each(self._admit_run)
         return names
+
+    def _admit_run(self, name: str) -> None:
+        run, settings = open_run(self.runs[name]), self.settings
+        if not isinstance(settings, IsobaricSettings):
+            run.require_whole()
+        elif settings.extraction.min_precursor_purity or settings.interference.min_purity:
+            run.require_whole("a filter by purity")
 
     def read_design(self, fitted: Callable[[Design], Design] | None = None) -> Design | None:
         with self.warned.about_design():
@@ -218,12 +226,12 @@ class Job:
         if len(self.failed) == 1:
             message = f"The run '{next(iter(self.failed))}' failed. {first}"
         else:
-            reasons = [_with_name(name, str(error)) for name, error in self.failed.items()]
+            reasons = [f"'{name}': {error}" for name, error in self.failed.items()]
             message = problem_list(f"{len(self.failed)} runs failed:", reasons)
         if self.runs:
             saved = "The work on the other runs is saved. " if self.folder and self.tally else ""
             message += f"\n{saved}Mend this and start again, or skip failed runs with --keep-going."
-        raise type(first)(message)
+        raise type(first)(message, files=[f for error in self.failed.values() for f in error.files])
 
     def without_failed(self, design: Design) -> Design:
         """A sample that has lost a fraction would look as if it lacked those peptides."""
@@ -258,9 +266,5 @@ class Job:
         outputs.findings.update(failed_runs=failed, stages=self.tally)
         outputs.digests.update(self.digests)
         inputs = {role: [p for p in paths if p.is_file()] for role, paths in self.inputs.items()}
-        inputs["run"] = [path for path in inputs["run"] if run_name(path) not in failed]
+        inputs["run"] = [path for name, path in files.items() if name not in failed]
         return finish_job(self.folder, outputs, self.command, self.settings, inputs, self.said)
-
-
-def _with_name(run: str, reason: str) -> str:
-    return reason if reason.startswith((f"{run}:", f"{run} ")) else f"{run}: {reason}"

@@ -2,8 +2,9 @@
 
 from collections.abc import Generator, Sequence
 
-from peptally.errors import InputError, OutputError, PeptallyError, SettingsError
+from peptally.errors import OutputError, PeptallyError, SettingsError, file_error
 from peptally.interrupts import Workers
+from peptally.io.files import size_of
 from peptally.io.results.stage_store import StoredResult
 from peptally.jobs.memory import release_memory
 from peptally.jobs.stages.stage import Task
@@ -23,13 +24,14 @@ def attempt(task: Task, memory: int) -> Outcome:
     except PeptallyError as error:
         return error.with_traceback(None)  # whose frames would keep the run's spectra
     except MemoryError:
-        return InputError(f"{task.path}: it does not fit into memory. Give the job more.")
+        return file_error(task.path, "it does not fit into memory. Give the job more.")
     except OSError as error:
-        return InputError(f"{task.path}: cannot be read: {error.strerror or error}.")
+        return file_error(task.path, f"cannot be read: {error.strerror or error}.")
     except Exception as bug:
-        return InputError(
-            f"{task.path}: peptally failed on it ({type(bug).__name__}: {bug}). Convert the raw "
-            "file again; if that does not help, please report this as a bug."
+        return file_error(
+            task.path,
+            f"peptally failed on it ({type(bug).__name__}: {bug}). Convert the raw file again; if "
+            "that does not help, please report this as a bug.",
         )
 
 
@@ -38,7 +40,7 @@ def perform_here(
 ) -> Generator[Outcome, None, None]:
     """In order. Small runs go two at a time, as much of their work uses only one thread."""
     small = min(_SMALL_FILE, memory / 20)
-    if min(threads, len(tasks)) < 2 or any(task.path.stat().st_size > small for task in tasks):
+    if min(threads, len(tasks)) < 2 or any(size_of(task.path) > small for task in tasks):
         for task in tasks:
             yield _attempt_and_tidy(task, memory)
         return

@@ -16,8 +16,8 @@ import peptally
 from peptally import _core, journal
 from peptally.errors import file_error, listed
 from peptally.interrupts import Workers
-from peptally.io.files import digest_of, run_name
-from peptally.io.results.stage_store import StoredResult, stamp_of
+from peptally.io.files import digest_of, run_name, stamp_of
+from peptally.io.results.stage_store import StoredResult
 
 Tables = Mapping[str, pl.DataFrame]
 
@@ -134,6 +134,6 @@ class Task:
             found = self.stage.work(self.path, tables, memory)
         if stamp_of(self.path) != stamp:
             raise file_error(self.path, "it changed while it was read. Let its copying finish.")
-        told = {name: getattr(said, name) for name in ("notes", "warnings", "counts")}
+        told = said.stored()
         result = StoredResult(self.place, self.key, digest.result(), stamp, found.facts, told, {})
         return result.saved(found.tables)

@@ -1,0 +1,74 @@
+"""What the readers of all formats are given, and the tables that they fill."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from peptally.arrays import Floats, Mask
+from peptally.io.spectra.repairs import Repairs, whole_charges
+from peptally.model.spectra import PRECURSOR_SCHEMA, SCAN_SCHEMA
+
+Column = pl.Series | NDArray[Any]
+
+DAMAGED = "The file is cut off or damaged: copy or convert it again."
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One pass over a run. See `Run.spectra`."""
+
+    path: Path
+    wanted: pl.Expr
+    with_mobility: bool
+    repairs: Repairs
+
+    def chosen(self, scans: pl.DataFrame) -> Mask:
+        """The spectra whose peaks are wanted."""
+        return scans.with_columns(chosen=self.wanted)["chosen"].to_numpy()
+
+    def completed_levels(self, level: Floats, filters: pl.Series) -> Floats:
+        """With the level that Thermo's filter string gives where none is stated."""
+        if not (absent := np.isnan(level)).any():
+            return level
+        told = filters.str.extract(r" (?:Full|SIM|SRM|CRM|Z) (?:lock )?ms(\d?) ").replace("", "1")
+        level = np.where(absent, told.cast(pl.Float64).to_numpy(), level)
+        self.repairs.count("level", absent & ~np.isnan(level))
+        return level
+
+
+def scan_table(filters: pl.Series | None = None, **columns: Column) -> pl.DataFrame:
+    """From those columns of `SCAN_SCHEMA` that a format has, and Thermo's filter strings.
+
+    Some converters give the FAIMS voltage, or the MS2 behind an MS3, nowhere but in these.
+    """
+    if filters is not None and filters.count():
+        voltage, columns["parent_mz"] = (
+            filters.str.extract(pattern).cast(pl.Float64, strict=False).to_numpy()
+            for pattern in (r" cv=(-?[\d.]+)", r" ms3 ([\d.]+)@")
+        )
+        stated = np.asarray(columns.get("faims", np.nan), dtype=float)
+        columns["faims"] = np.where(np.isnan(stated), voltage, stated)
+    return _table(columns, SCAN_SCHEMA)
+
+
+def precursor_table(charge: Floats, **columns: Column) -> pl.DataFrame:
+    """From those columns of `PRECURSOR_SCHEMA` that a format has."""
+    unknown = np.zeros(len(charge), dtype=np.int64)
+    known = {"activation": unknown, **columns, "charge": whole_charges(charge)}
+    return _table(known, PRECURSOR_SCHEMA)
+
+
+def _table(columns: Mapping[str, Column], schema: pl.Schema) -> pl.DataFrame:
+    """With null for NaN. Asked to do that, `pl.DataFrame` would start a pool of threads."""
+    absent = pl.Series().clear(len(columns["index"]))
+    return pl.DataFrame(
+        [
+            pl.Series(name, columns.get(name, absent), nan_to_null=True).cast(dtype)
+            for name, dtype in schema.items()
+        ]
+    )
