@@ -4,10 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from statistics import median
 from typing import Any
 
+from peptally.journal import Finding
 from peptally.report.study import Study
-
-# What the record tells only in its notes.
-FIXED_SCORE, _SUBTRACTED = "the score is fixed", "co-isolated signal is subtracted"
 
 _NORMALISATION = {
     **dict.fromkeys(
@@ -71,10 +69,6 @@ def _runs(study: Study) -> str:
     return "one run" if len(study.runs) == 1 else f"{len(study.runs):,} runs"
 
 
-def _is_noted(study: Study, words: str) -> bool:
-    return any(words in note for note in study.record["notes"])
-
-
 def _input(study: Study, role: str) -> str | None:
     inputs = [*study.record.get("spectra_inputs", []), *study.record["inputs"]]
     paths = (one["path"] for one in inputs if one["role"] == role)
@@ -119,7 +113,7 @@ def _swath(study: Study, settings: Mapping[str, Any]) -> Iterator[str]:
     )
     if reaches := [own["mobility_reach"] for own in used if own["mobility_reach"]]:
         yield f"Peaks had to lie within {median(reaches):.2g} of the calibrated ion mobility."
-    is_fixed = _is_noted(study, FIXED_SCORE)
+    is_fixed = study.has_finding(Finding.FIXED_SCORE)
     yield (
         "Peak groups were ranked by "
         + ("a score with fixed weights" if is_fixed else "a cross-validated linear discriminant")
@@ -215,7 +209,7 @@ def _quantities(study: Study, settings: Mapping[str, Any]) -> Iterator[str]:
         if (
             study.is_isobaric
             and settings["roll_up"]["method"] == "auto"
-            and study.record.get("format_version") != 1
+            and "roll_up.method" not in study.record.get("earlier_defaults", ())
         ):
             yield "A reporter that only some spectra of a sum lacked was fitted from the others."
     if study.plexes:
@@ -231,7 +225,7 @@ def _interference(study: Study, settings: Mapping[str, Any]) -> Iterator[str]:
             f"PSMs with a purity below {settings['min_purity']:.0%} or a mean reporter intensity "
             f"below {settings['min_signal']:g} were left out, unless their protein had no others."
         )
-    if _is_noted(study, _SUBTRACTED):
+    if study.has_finding(Finding.COISOLATION_SUBTRACTED):
         yield "Co-isolated signal was estimated from precursor purity and subtracted."
     if settings["weigh"]:
         has_purity = study.tables["psms"]["purity"].count() > 0

@@ -10,6 +10,7 @@ import polars as pl
 
 from peptally.arrays import Floats
 from peptally.chem.kits import plain_label
+from peptally.journal import Finding
 from peptally.model.design import Design
 
 
@@ -39,11 +40,10 @@ class Study:
     @property
     def kind(self) -> str:
         """What was measured, even if `peptally quantify` has redone it since."""
-        if "dia_search" in self.record:
-            return "swath"
-        if "labels" in self.record:
-            return "multiplex"
-        return "isobaric" if "runs" in self.record else "table"
+        return str(self.record["kind"])
+
+    def has_finding(self, kind: Finding) -> bool:
+        return any(finding["kind"] == kind for finding in self.record["findings"])
 
     @property
     def is_isobaric(self) -> bool:
