@@ -41,6 +41,7 @@ LAYOUTS = {
     "no header": sheet("{name},{},{},{},{}")[::-1],
     "no names": ["-2\t-1\t+1\t+2", *sheet("{}\t{}\t{}\t{}")],
     "other order": ["Lot 12, 2020", "", "tag,+1,+2,-1,-2", *sheet("TMT{name},{2},{3},{1},{0}")],
+    "brackets for minus": ["tag,+1,+2,(1),(2)", *sheet("{name},{2},{3},{1},{0}")],
     "no corner": ["-2,-1,1,2", *sheet("{name},{},{},{},{}")],
     "decimal commas": [
         "Tag;-2;-1;1;2",

@@ -59,6 +59,7 @@ def parse_heading(cell: str) -> Shift | None:
     if len(cell) > _LONGEST:
         return None
     text = cell.upper().translate(str.maketrans("−–×¹²³⁵", "--X1235"))
+    text = re.sub(r"^\(([1-4])\)$", r"-\1", text)  # as a spreadsheet may show a negative number
     text = text.replace("MINUS", "-").replace("PLUS", "+")
     text = re.sub(r"DA\b|\bOF\b|(?:[.,]0+)?E\+00$|[.,]0+$|[\s%()\[\]<>'_]", "", text)
     if _MAIN_HEADING.fullmatch(text):
