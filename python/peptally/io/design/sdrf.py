@@ -1,4 +1,10 @@
-"""SDRF-Proteomics: one row per sample and data file."""
+"""SDRF-Proteomics: one row per sample and data file.
+
+Refused, as each could be read in two ways: different sources or conditions of one organism in one
+file and label; one file for all samples without labels; a row without a label beside rows with
+tags; a source whose biological replicate changes with the fraction; fractions of a plex that agree
+in most channels but not all; labels of one kit with the tag of another.
+"""
 
 import re
 from dataclasses import replace

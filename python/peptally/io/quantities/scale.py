@@ -48,7 +48,10 @@ def _measured(values: Floats) -> Floats:
 
 
 def _are_logarithms(values: Floats, known: bool) -> bool:
-    """Logarithms are small, and either often negative or well above 1. Counts are whole."""
+    """98% of logarithms are at most 45, and over 5% are negative or their median is above 2.5.
+
+    Counts are as small, but whole.
+    """
     high = np.count_nonzero(values > _LINEAR_ABOVE)
     if high > 0.02 * values.size:
         return False

@@ -175,6 +175,10 @@ def _tags(
 def _rows_are_tags(
     path: Path, square: Floats, beside: Floats, beneath: Floats, lightest: int | None
 ) -> bool:
+    """The first rule that tells decides: an `extra` column makes the rows tags, and such a row the
+    columns; a tag's shares add up to at most 100%; the lightest tag gives its neighbours over 2%,
+    and over twice what it gets from them.
+    """
     if beside.any() != beneath.any():
         return bool(beside.any())
     if not beside.any() and np.array_equal(square, square.T):
