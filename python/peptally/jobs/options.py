@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Annotated, Any, NamedTuple, Required, TypedDict, get_args
 
+from peptally.model.run_formats import RUN_FORMATS
+
 PathName = str | PathLike[str]
 Files = PathName | Sequence[PathName]
 Names = str | Sequence[str]
@@ -163,8 +165,10 @@ class Command(NamedTuple):
         return found
 
 
-def _runs(formats: str) -> tuple[str, Declared]:
-    return "runs", Declared(Files, Input(formats, "RUN"), True)
+def _runs(whole: bool, more: str = "") -> tuple[str, Declared]:
+    """If `whole`, the runs need their survey scans or isolation windows."""
+    formats = sorted(one.name for one in RUN_FORMATS if one.is_whole_run or not whole)
+    return "runs", Declared(Files, Input(f"Runs as {', '.join(formats)}{more}.", "RUN"), True)
 
 
 _TABLE = Input(
@@ -173,20 +177,14 @@ _TABLE = Input(
     "TABLE_OR_RESULTS_FOLDER",
 )
 COMMANDS = {
-    "isobaric": Command(
-        "Quantify TMT or iTRAQ runs.",
-        IsobaricOptions,
-        _runs("mzML or mzXML files, gzipped or not."),
-    ),
+    "isobaric": Command("Quantify TMT or iTRAQ runs.", IsobaricOptions, _runs(whole=False)),
     "swath": Command(
-        "Search and quantify DIA runs with a spectral library.",
-        SwathOptions,
-        _runs("mzML, mzXML or sqMass files."),
+        "Search and quantify DIA runs with a spectral library.", SwathOptions, _runs(whole=True)
     ),
     "multiplex": Command(
         "Quantify SILAC, dimethyl or ICPL runs.",
         MultiplexOptions,
-        _runs("mzML or mzXML files, or consensusXML files of identified multiplets."),
+        _runs(whole=True, more="; or consensusXML files of identified multiplets"),
     ),
     "quantify": Command(
         "Normalise and compare a table or earlier results.",

@@ -24,8 +24,6 @@ from peptally.io.libraries.settings import LibrarySettings
 from peptally.io.limits import MAX_SHORT_FILE_BYTES
 from peptally.io.quantities.settings import TableSettings
 from peptally.io.text.decoding import read_text
-from peptally.jobs.options import Files as Files
-from peptally.jobs.options import Names as Names
 from peptally.jobs.options import Overrides as Overrides
 from peptally.jobs.options import PathName as PathName
 from peptally.jobs.stages.settings import ClusterSettings
