@@ -8,10 +8,10 @@ import pytest
 from pyteomics import mass
 
 from peptally import journal
+from peptally.chem.fragments import fragment_mz, parsed_ions, precursor_mz
 from peptally.errors import InputError
 from peptally.experiments.dia.assays import with_decoys
 from peptally.io.libraries.dialects import read_any_library
-from peptally.io.libraries.ions import fragment_mz, parsed_ions, precursor_mz
 from peptally.jobs.dia.library import load_library
 from peptally.jobs.settings import SwathSettings
 

@@ -7,9 +7,10 @@ import pytest
 from lxml import etree
 from pyteomics.mass import Composition, nist_mass
 
+from peptally.chem.isotopes import ISOTOPE_STEP, exact_envelopes
+from peptally.chem.residues import element_counts
 from peptally.errors import SettingsError
 from peptally.io.design import read_design
-from peptally.simulate.masses import ISOTOPE_STEP, exact_envelopes, formulas
 from peptally.simulate.multiplex.study import MultiplexPlan, write_multiplex_study
 
 SMALL = {"proteins": 12, "replicates": 1, "noise_peaks": 20}
@@ -39,7 +40,7 @@ def strongest(study, count=25):
 
 def test_envelopes_agree_with_adding_atom_after_atom():
     sequences = ["GASPK", "MCMCWEDNQR", "ACDEFGHIKLMNPQRSTVWYACDEFGHIKLMNPQR"]
-    masses, shares = exact_envelopes(formulas(pl.Series(sequences)), 10)
+    masses, shares = exact_envelopes(element_counts(pl.Series(sequences)), 10)
     for sequence, mass, share in zip(sequences, masses, shares, strict=True):
         expected, moment = np.eye(6)[0], np.zeros(6)
         for element, count in Composition(sequence=sequence).items():

@@ -13,7 +13,8 @@ from peptally.chem.labels import LABELS
 from peptally.chem.masses import PROTON
 from peptally.chem.modifications import label_mass, mass_label
 from peptally.chem.notation import insert_modifications, to_proforma
-from peptally.chem.sites import modification_sites, neutral_masses
+from peptally.chem.reagents import TAG_OF_KIT
+from peptally.chem.sites import modification_sites, neutral_masses, site_positions
 from peptally.chem.unimod import COMMON
 
 _N_TERMINUS = "N-term"
@@ -31,7 +32,7 @@ class _Fixed(NamedTuple):
 
 _AMINES = ("K", _N_TERMINUS)
 _TWIN_TAGS = ("TMTpro", "iTRAQ8plex")  # 0.002 Da apart
-_TAGS = (*_TWIN_TAGS, "TMT6plex", "iTRAQ4plex", "TMT2plex", "TMT", "TMTpro_zero", "DiLeu4plex")
+_TAGS = tuple(dict.fromkeys((*_TWIN_TAGS, *TAG_OF_KIT.values(), "TMT2plex", "TMT", "TMTpro_zero")))
 _ON_AMINES = [
     _Fixed(name, sites, stacks)
     for name in (*_TAGS, "Dimethyl", "ICPL")
@@ -174,17 +175,8 @@ def _on_cysteine(witnesses: _Witnesses, others: _Witnesses) -> _Fixed | None:
 def _written_in(psms: pl.DataFrame, fixed: _Fixed) -> pl.Series:
     distinct = psms.select("peptide", "sequence").unique("peptide")
     own = modification_sites(distinct["peptide"]).select("row", "position", "label")
-    residues = [site for site in fixed.sites if site != _N_TERMINUS]
-    places = [pl.lit([0], pl.List(pl.Int64))] * (_N_TERMINUS in fixed.sites) + [
-        pl.col("sequence").str.find_many([site]).list.eval(pl.element().cast(pl.Int64) + 1)
-        for site in residues
-    ]
-    added = (
-        distinct.with_row_index("row")
-        .select("row", position=pl.concat_list(places), label=pl.lit(fixed.label))
-        .explode("position")
-        .drop_nulls()
-    )
+    added = pl.concat(site_positions(distinct["sequence"], site) for site in fixed.sites)
+    added = added.with_columns(label=pl.lit(fixed.label))
     own = own.cast({"position": pl.Int64})
     added = added.join(own, on=["row", "position", *["label"] * fixed.stacks], how="anti")
     written = insert_modifications(distinct["sequence"], pl.concat([own, added]))

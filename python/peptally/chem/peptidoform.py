@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import polars as pl
 
 from peptally.chem.modifications import label_mass
-from peptally.chem.notation import SQUARE_BRACKETS
+from peptally.chem.notation import SQUARE_BRACKETS, bracketed
 from peptally.chem.unimod import BY_NAME, ISOBARIC_TAGS
 
 _PROFORMA_PART = re.compile(rf"{SQUARE_BRACKETS}|[A-Z-]")
@@ -41,6 +41,11 @@ class Peptidoform:
         return cls(sequence, tuple(modifications))
 
     @property
+    def proforma(self) -> str:
+        """As in `[TMT6plex]-PEPM[Oxidation]K`."""
+        return self._written(bracketed, "{}-", "-{}")
+
+    @property
     def openms(self) -> str:
         """As in `.(TMT6plex)PEPM(Oxidation)K`."""
         return self._dotted(lambda label: label)
@@ -60,12 +65,15 @@ class Peptidoform:
                 return f"[{sum(shifts):+.4f}]"
             return "".join(f"({spell(label).replace('UNIMOD:', 'UniMod:')})" for label in labels)
 
+        return self._written(write_site, ".{}", ".{}")
+
+    def _written(self, write_site: Callable[[list[str]], str], at_n: str, at_c: str) -> str:
         labels: list[list[str]] = [[] for _ in range(len(self.sequence) + 2)]
         for position, label in self.modifications:
             labels[position].append(label)
         n, *sites, c = (write_site(site) if site else "" for site in labels)
         residues = "".join(map(str.__add__, self.sequence, sites))
-        return f"{n and '.' + n}{residues}{c and '.' + c}"
+        return (n and at_n.format(n)) + residues + (c and at_c.format(c))
 
 
 def isobaric_tag_mass(peptides: pl.Series) -> float | None:

@@ -7,40 +7,15 @@ import polars as pl
 from numpy.typing import NDArray
 
 from peptally.arrays import Floats, Ints, offsets_of
-from peptally.chem.masses import RESIDUE_MASSES
+from peptally.chem.masses import RESIDUE_FORMULAS, RESIDUE_MASSES, WATER_FORMULA
 from peptally.chem.modifications import label_mass
 from peptally.chem.notation import SQUARE_BRACKETS
 from peptally.chem.peptidoform import Peptidoform
 
-# C, H, N, O, S. Selenocysteine is left out, since these elements cannot describe it.
-_ELEMENTS = {
-    "A": (3, 5, 1, 1, 0),
-    "C": (3, 5, 1, 1, 1),
-    "D": (4, 5, 1, 3, 0),
-    "E": (5, 7, 1, 3, 0),
-    "F": (9, 9, 1, 1, 0),
-    "G": (2, 3, 1, 1, 0),
-    "H": (6, 7, 3, 1, 0),
-    "I": (6, 11, 1, 1, 0),
-    "J": (6, 11, 1, 1, 0),
-    "K": (6, 12, 2, 1, 0),
-    "L": (6, 11, 1, 1, 0),
-    "M": (5, 9, 1, 1, 1),
-    "N": (4, 6, 2, 2, 0),
-    "O": (12, 19, 3, 2, 0),
-    "P": (5, 7, 1, 1, 0),
-    "Q": (5, 8, 2, 2, 0),
-    "R": (6, 12, 4, 1, 0),
-    "S": (3, 5, 1, 2, 0),
-    "T": (4, 7, 1, 2, 0),
-    "V": (5, 9, 1, 1, 0),
-    "W": (11, 10, 2, 1, 0),
-    "Y": (9, 9, 1, 2, 0),
-}
-_WATER = (0, 2, 0, 1, 0)
-
 _MASS_OF_BYTE = np.array([RESIDUE_MASSES.get(chr(byte), np.nan) for byte in range(256)])
-_ELEMENTS_OF_BYTE = np.array([_ELEMENTS.get(chr(byte), [np.nan] * 5) for byte in range(256)]).T
+_ATOMS_OF_BYTE = np.array(
+    [RESIDUE_FORMULAS.get(chr(byte), [np.nan] * 5) for byte in range(256)]
+).T
 
 _SITE = rf"(?:{SQUARE_BRACKETS})+"
 
@@ -71,11 +46,11 @@ def residue_masses(peptides: pl.Series) -> tuple[Floats, Ints]:
 def element_counts(sequences: pl.Series) -> Floats:
     """Rows of C, H, N, O and S of the neutral peptides; NaN for a null or an unknown residue."""
     letters, bounds = _letters(sequences.cast(pl.String).fill_null(""))
-    counts = np.full((len(sequences), len(_WATER)), np.nan)
+    counts = np.full((len(sequences), len(WATER_FORMULA)), np.nan)
     filled = np.flatnonzero(np.diff(bounds))
-    for element, per_residue in enumerate(_ELEMENTS_OF_BYTE):
+    for element, per_residue in enumerate(_ATOMS_OF_BYTE):
         counts[filled, element] = np.add.reduceat(per_residue[letters], bounds[filled])
-    counts += _WATER
+    counts += WATER_FORMULA
     return counts
 
 

@@ -51,3 +51,14 @@ def neutral_masses(sequences: pl.Series, sites: pl.DataFrame) -> pl.Series:
     mass = np.bincount(owner, by_letter[letters], len(sequences)) + WATER
     mass += np.bincount(sites["row"].to_numpy(), shifts.to_numpy(), len(sequences))
     return pl.Series(mass, nan_to_null=True)
+
+
+def site_positions(sequences: pl.Series, site: str) -> pl.DataFrame:
+    """`row` and `position` of each residue `site`, or of each `N-term` or `C-term`."""
+    sequence = pl.col("sequence")
+    if site in ("N-term", "C-term"):
+        positions = pl.concat_list((sequence.str.len_chars() + 1) * int(site == "C-term"))
+    else:
+        positions = sequence.str.find_many([site]).list.eval(pl.element() + 1)
+    found = sequences.to_frame("sequence").select(position=positions.cast(pl.List(pl.Int64)))
+    return found.with_row_index("row").explode("position").drop_nulls()

@@ -5,15 +5,16 @@ from pathlib import Path
 
 import polars as pl
 
+from peptally.chem.fragments import parsed_ions
 from peptally.errors import file_error
 from peptally.io.files import read_head
 from peptally.io.libraries.assembly import assemble
 from peptally.io.libraries.blib import read_blib_rows
 from peptally.io.libraries.columns import read_parquet_rows, read_text_rows
 from peptally.io.libraries.formats import library_kind, read_library
-from peptally.io.libraries.ions import with_named_ions
 from peptally.io.libraries.msp import read_msp_rows
 from peptally.io.libraries.settings import LibrarySettings
+from peptally.io.text.decoding import as_utf8
 from peptally.model.library import Library
 
 _SQLITE = b"SQLite format 3"
@@ -22,7 +23,7 @@ _SQLITE = b"SQLite format 3"
 def read_any_library(path: Path, settings: LibrarySettings | None = None) -> Library:
     settings = settings or LibrarySettings()
     in_minutes = settings.retention_time_interpretation == "minutes"
-    head = read_head(path).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    head = as_utf8(read_head(path)).lstrip()
     _refuse_unsupported(path, head)
     if head.startswith(b"PAR1"):
         library = assemble(read_parquet_rows(path, in_minutes), settings)
@@ -35,7 +36,18 @@ def read_any_library(path: Path, settings: LibrarySettings | None = None) -> Lib
     else:
         library = read_library(path, settings)
     proteins = pl.col("proteins").list.eval(_accessions(pl.element()))
-    return Library(library.assays.with_columns(proteins), with_named_ions(library.transitions))
+    return Library(library.assays.with_columns(proteins), _with_named_ions(library.transitions))
+
+
+def _with_named_ions(transitions: pl.DataFrame) -> pl.DataFrame:
+    """Series in lower case, and what the columns leave open taken from the annotation."""
+    kind = pl.col("ion_type").str.to_lowercase().replace("", None)
+    transitions = transitions.with_columns(kind)
+    columns = ("ion_type", "ordinal", "charge")
+    if not any(transitions[name].has_nulls() for name in columns):
+        return transitions
+    named = parsed_ions(transitions["annotation"])
+    return transitions.with_columns(pl.coalesce(name, named[name]) for name in columns)
 
 
 def _refuse_unsupported(path: Path, head: bytes) -> None:

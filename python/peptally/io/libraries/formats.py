@@ -9,6 +9,7 @@ from peptally.io.files import read_head
 from peptally.io.libraries.assembly import assemble
 from peptally.io.libraries.rows import LibraryRows
 from peptally.io.libraries.settings import LibrarySettings
+from peptally.io.text.decoding import as_utf8
 from peptally.model.library import Library
 
 LibraryKind = Literal["tsv", "traml", "pqp"]
@@ -22,7 +23,7 @@ def library_kind(path: Path) -> LibraryKind:
         return "pqp"
     if head.startswith(b"PAR1"):
         raise file_error(path, "Parquet libraries are not supported. Export TSV, TraML or PQP.")
-    text = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    text = as_utf8(head).lstrip()
     if not text.startswith(b"<"):
         return "tsv"
     if b"TraML" not in text:

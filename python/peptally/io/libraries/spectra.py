@@ -7,7 +7,7 @@ ions are in every spectrum, and would let targets outscore their decoys for no r
 import polars as pl
 
 from peptally import journal
-from peptally.io.libraries.ions import fragment_mz, parsed_ions, precursor_mz
+from peptally.chem.fragments import fragment_mz, parsed_ions, precursor_mz
 from peptally.io.libraries.peptides import with_peptides
 from peptally.io.libraries.rows import FRAGMENT_ROWS, PRECURSOR_ROWS, LibraryRows, Problems
 from peptally.io.libraries.settings import LibrarySettings

@@ -23,10 +23,8 @@ from peptally.io.text.table_header import folded
 from peptally.io.text.workbook import is_workbook
 from peptally.model.identifications import Identifications
 
-_ROOT_ELEMENT = re.compile(
-    rb"(?:\xef\xbb\xbf)?(?:\s|<\?.*?\?>|<!--.*?-->|<![^>]*>)*+<([\w:.-]+)", re.S
-)
-_MZTAB_VERSION = re.compile(rb"(?m)^(?:\xef\xbb\xbf)?MTD\tmzTab-version")
+_ROOT_ELEMENT = re.compile(rb"(?:\s|<\?.*?\?>|<!--.*?-->|<![^>]*>)*+<([\w:.-]+)", re.S)
+_MZTAB_VERSION = re.compile(rb"(?m)^MTD\tmzTab-version")
 _BRUKER_FILE = r"(?i)^analysis\.(tdf|tsf|baf)(_bin)?$"
 _HEADER_WITHIN = 10  # lines
 

@@ -1,6 +1,5 @@
 """Reading the multiplets of a consensusXML file, with their identifications."""
 
-import codecs
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from peptally.io.files import read_head
 from peptally.io.psms import idxml
 from peptally.io.psms.table import Problems, attach
 from peptally.io.quantities.consensus import is_consensusxml
+from peptally.io.text.decoding import as_utf8
 from peptally.io.text.xml_tables import Element, read_xml_tables
 from peptally.model.identifications import Score
 
@@ -73,7 +73,7 @@ class MultipletFile:
 def read_multiplet_file(path: Path) -> MultipletFile:
     head = read_head(path)
     if not is_consensusxml(head):
-        found = "something else" if head.removeprefix(codecs.BOM_UTF8).strip() else "empty"
+        found = "something else" if as_utf8(head).strip() else "empty"
         raise file_error(
             path,
             f"consensusXML was expected, but the file is {found}. Give the multiplets of "

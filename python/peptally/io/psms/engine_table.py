@@ -46,7 +46,7 @@ def delimiter_of(head: bytes) -> str:
 
 def header_cells(line: bytes) -> list[str]:
     """The names in a header line, in the form in which they are compared."""
-    cells = line.decode("utf-8-sig", "replace").rstrip().split("\t")
+    cells = line.decode(errors="replace").rstrip().split("\t")
     return [cell.strip(' "').casefold() for cell in cells]
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from peptally import journal
+from peptally.chem.sites import site_positions
 from peptally.errors import file_error
 from peptally.io.psms.engine_table import EngineTable
 from peptally.io.psms.rows import assemble, entries, is_true, modified, title_parts, with_numbers
@@ -117,17 +118,7 @@ def _fixed_sites(
 ) -> pl.DataFrame:
     """Where a fixed modification applies: many writers name it in the metadata only."""
     site, where = metadata.get(f"{key}-site", ""), metadata.get(f"{key}-position", "Anywhere")
-    sequence = pl.col("sequence")
-    if site in ("N-term", "C-term") and "Protein" not in where:
-        positions = pl.concat_list((sequence.str.len_chars() + 1) * int(site == "C-term"))
-    elif len(site) == 1 and where == "Anywhere":
-        positions = sequence.str.find_many([site]).list.eval(pl.element() + 1)
-    else:
-        positions = pl.lit([], pl.List(pl.Int64))
-    return (
-        rows.select(position=positions)
-        .with_row_index("row")
-        .explode("position")
-        .drop_nulls()
-        .with_columns(pl.col("position").cast(pl.Int64), label=pl.lit(label), entry=pl.lit(label))
-    )
+    at_terminus = site in ("N-term", "C-term") and "Protein" not in where
+    certain = at_terminus or (len(site) == 1 and where == "Anywhere")
+    sites = site_positions(rows["sequence"], site or "X").filter(certain)
+    return sites.with_columns(label=pl.lit(label), entry=pl.lit(label))

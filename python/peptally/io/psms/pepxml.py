@@ -5,9 +5,9 @@ from pathlib import Path
 import polars as pl
 
 from peptally import journal
-from peptally.chem.masses import PROTON
 from peptally.io.files import run_name
 from peptally.io.psms.pepxml_modifications import MODIFICATION_ELEMENTS, modified_peptides
+from peptally.io.psms.rows import mz_of
 from peptally.io.psms.table import Problems, attach, blank_to_null, identifications
 from peptally.io.text.xml_tables import Element, read_xml_tables
 from peptally.model.identifications import Identifications, Score
@@ -91,17 +91,16 @@ def _queries(tables: dict[str, pl.DataFrame], problems: Problems) -> pl.DataFram
         problems.numbers(queries, "retention_time_sec"),
         problems.numbers(queries, "start_scan", whole=True),
     )
-    charge, mass = pl.col("assumed_charge"), pl.col("precursor_neutral_mass")
-    return queries.select(
+    return queries.rename({"assumed_charge": "charge"}).select(
         "run",
+        "charge",
         query="node",
         run_node="parent",
         spectrum=pl.coalesce(map(blank_to_null, ("spectrumNativeID", "native_id", "spectrum"))),
         # Converters write scan 0 when a spectrum's title held no number.
         scan=pl.when(pl.col("start_scan") > 0).then("start_scan"),
         rt="retention_time_sec",
-        mz=pl.when(charge != 0).then((mass + charge * PROTON) / charge.abs()),
-        charge=charge,
+        mz=mz_of(pl.col("precursor_neutral_mass")),
     )
 
 

@@ -11,6 +11,7 @@ import polars as pl
 from peptally.chem.masses import unmodified_mass
 from peptally.chem.modifications import Place, resolve_mass
 from peptally.chem.notation import insert_modifications
+from peptally.chem.sites import site_positions
 from peptally.io.psms.table import Problems, attach
 from peptally.io.text.xml_tables import Element
 
@@ -171,12 +172,10 @@ def _fixed_sites(hits: pl.DataFrame, alike: list[_Declaration]) -> pl.DataFrame:
     """Every site at which a fixed modification must be."""
     declared, position, length = alike[0], pl.col("position"), pl.col("length")
     hits = hits.filter(pl.col("search").is_in([one.search for one in alike]))
-    if declared.site in ("n", "c"):
-        sites = hits.with_columns(position=length * 0 if declared.site == "n" else length + 1)
-    else:
-        found = pl.col("peptide").str.find_many([declared.site])
-        sites = hits.select("row", "length", "peptide_prev_aa", "peptide_next_aa", position=found)
-        sites = sites.explode("position").with_columns(position.cast(pl.Int64) + 1)
+    site = {"n": "N-term", "c": "C-term"}.get(declared.site, declared.site)
+    found = site_positions(hits["peptide"], site)
+    sites = hits.select("row", "length", "peptide_prev_aa", "peptide_next_aa")[found["row"]]
+    sites = sites.with_columns(found["position"])
     at_end = {"n": position <= 1, "c": position >= length}
     beyond = {"n": pl.col("peptide_prev_aa"), "c": pl.col("peptide_next_aa")}
     allowed = [at_end[end] for end in "nc" if end in declared.peptide_termini]
@@ -185,4 +184,4 @@ def _fixed_sites(hits: pl.DataFrame, alike: list[_Declaration]) -> pl.DataFrame:
     ]
     if allowed:
         sites = sites.filter(pl.any_horizontal(allowed))
-    return sites.drop_nulls("position").select("row", "position", label=pl.lit(declared.label))
+    return sites.select("row", "position", label=pl.lit(declared.label))

@@ -6,8 +6,9 @@ import numpy as np
 import polars as pl
 
 from peptally.arrays import Floats, Ints
+from peptally.chem.masses import PROTON
 from peptally.simulate.dia.plan import CONDITIONS, FRAGMENT_RANGE, SPECIES, DiaPlan
-from peptally.simulate.masses import CARBAMIDOMETHYL, PROTON, fragment_mz, precursor_mz
+from peptally.simulate.masses import CARBAMIDOMETHYL, fragment_mz, precursor_mz
 from peptally.simulate.proteome import Proteome, random_abundances, random_proteome
 
 _FRAGMENTS = 20  # per precursor, in the spectra

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from peptally.arrays import Floats
+from peptally.chem.isotopes import isotope_envelopes
 from peptally.io.spectra.mzml_writer import Precursor, Scan
 from peptally.simulate.detector import Detector, Ions
 from peptally.simulate.dia.elution import Elution
 from peptally.simulate.dia.plan import FRAGMENT_RANGE, DiaPlan
 from peptally.simulate.dia.sample import Sample
-from peptally.simulate.masses import isotope_envelopes
 
 SURVEY_YIELD = 1.5  # ions in a survey scan, per fragment ion
 

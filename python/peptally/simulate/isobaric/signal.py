@@ -7,10 +7,10 @@ import polars as pl
 
 from peptally.arrays import Floats, Ints
 from peptally.chem.impurities import DEFAULT_IMPURITIES
+from peptally.chem.isotopes import isotope_envelopes
 from peptally.chem.kits import KITS
 from peptally.experiments.isobaric.impurities import matrix_from_rows
 from peptally.simulate.isobaric.plan import IsobaricPlan
-from peptally.simulate.masses import isotope_envelopes
 
 HALF_WINDOW = 0.7
 

@@ -7,12 +7,13 @@ import numpy as np
 import polars as pl
 
 from peptally.arrays import Floats, Floats32, Ints
+from peptally.chem.isotopes import isotope_envelopes
 from peptally.chem.kits import KITS
 from peptally.io.spectra.mzml_writer import Precursor, Scan
 from peptally.simulate.acquisition import Schedule
 from peptally.simulate.isobaric.plan import IsobaricPlan
 from peptally.simulate.isobaric.signal import HALF_WINDOW, Signal
-from peptally.simulate.masses import FixedModification, fragment_mz, isotope_envelopes
+from peptally.simulate.masses import FixedModification, fragment_mz
 
 _BLOCK = 1024
 _MS1_RANGE, _MS2_RANGE, _MS3_RANGE = (200.0, 2400.0), (100.0, 2000.0), (100.0, 500.0)

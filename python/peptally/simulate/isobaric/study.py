@@ -7,7 +7,8 @@ import numpy as np
 import polars as pl
 
 from peptally.arrays import Floats
-from peptally.chem.kits import KITS, Kit
+from peptally.chem.reagents import TAG_OF_KIT
+from peptally.chem.unimod import BY_NAME
 from peptally.errors import SettingsError
 from peptally.io.spectra.mzml_writer import NATIVE_ID_PREFIX, write_mzml
 from peptally.simulate.acquisition import deal_into_cycles, schedule_scans
@@ -22,8 +23,6 @@ from peptally.simulate.proteome import Proteome, random_proteome, write_fasta
 from peptally.simulate.psms import random_psms
 
 __all__ = ["IsobaricPlan", "IsobaricStudy", "write_isobaric_study"]
-
-_TAG_NAMES = {144.102: "iTRAQ4plex", 229.163: "TMT6plex", 304.205: "iTRAQ8plex", 304.207: "TMTpro"}
 
 
 @dataclass(frozen=True)
@@ -85,7 +84,8 @@ def write_isobaric_study(folder: Path, plan: IsobaricPlan) -> IsobaricStudy:
         psms=pl.concat(psms),
     )
     write_fasta(study.fasta, proteome)
-    _write_design(study.design, pl.concat(design))
+    columns = ["file", "channel", "sample", "condition", "replicate", "fraction", "plex", "role"]
+    write_table(study.design, pl.concat(design).select(columns))
     return study
 
 
@@ -104,16 +104,11 @@ def _peptide_responses(
     return response
 
 
-def _modifications(kit: Kit) -> tuple[FixedModification, ...]:
-    assert kit.tag_mass is not None  # only a user's own channel table lacks it
-    tag = FixedModification(_TAG_NAMES[round(kit.tag_mass, 3)], kit.tag_mass, "K", n_terminal=True)
-    return tag, CARBAMIDOMETHYL
-
-
 def _acquire(
     rng: np.random.Generator, plan: IsobaricPlan, proteome: Proteome, amounts: Floats
 ) -> IsobaricRun:
-    modifications = _modifications(KITS[plan.kit])
+    tag = TAG_OF_KIT[plan.kit]
+    modifications = FixedModification(tag, BY_NAME[tag].mass, "K", True), CARBAMIDOMETHYL
     voltages = max(len(plan.faims_voltages), 1)
     psms = random_psms(
         rng,
@@ -147,8 +142,3 @@ def _psm_truth(run: IsobaricRun, name: str) -> pl.DataFrame:
         coisolated=pl.Series(signal.coisolated),
         observed=pl.Series(signal.observed * reporter_scan.is_not_null().to_numpy()[:, None]),
     )
-
-
-def _write_design(path: Path, rows: pl.DataFrame) -> None:
-    columns = ["file", "channel", "sample", "condition", "replicate", "fraction", "plex", "role"]
-    write_table(path, rows.select(columns))

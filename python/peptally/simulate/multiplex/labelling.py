@@ -1,30 +1,25 @@
 """What labelling makes of peptides: the molecules of each channel, their formulas and names."""
 
-import re
 from collections.abc import Mapping, Sequence
 from math import comb
 
 import numpy as np
 import polars as pl
 
-from peptally.arrays import Floats, Ints
-from peptally.chem.labels import N_TERMINUS, Label, LabelScheme
-from peptally.simulate.masses import PLUS_NEUTRON, formulas
+from peptally.arrays import Floats
+from peptally.chem.isotopes import PLUS_NEUTRON, added_atoms
+from peptally.chem.labels import N_TERMINUS, Label
+from peptally.chem.peptidoform import Peptidoform, PositionedModification
+from peptally.chem.residues import element_counts
 from peptally.simulate.multiplex.plan import MultiplexPlan
 
 SITES = (N_TERMINUS, "K", "R", "L")
 
 # Atoms of C, H, N, O and S.
-_REAGENTS = {"Dimethyl": (2, 4, 0, 0, 0), "ICPL": (6, 3, 1, 1, 0)}
-_CARBAMIDOMETHYL, _ACETYL, _OXYGEN = (2, 3, 1, 1, 0), (2, 2, 0, 1, 0), (0, 0, 0, 1, 0)
 _HEAVY_IN_PROLINE = {"Arg6": (5, 0, 0, 0, 0), "Arg10": (5, 0, 1, 0, 0)}
 _RAREST = 1e-3  # share of a peptide; rarer molecules are left out
 
 Marks = dict[int, str]  # modification by position; -1 is the N-terminus
-
-
-def is_chemical(scheme: LabelScheme) -> bool:
-    return scheme.family in _REAGENTS
 
 
 def by_site(labels: Sequence[Label]) -> dict[str, Label]:
@@ -59,15 +54,15 @@ def _channel(plan: MultiplexPlan, table: pl.DataFrame, labels: Mapping[str, Labe
     proline = _HEAVY_IN_PROLINE.get(labels["R"].name) if "R" in labels else None
     table = _outcomes(table, "converted", site_count("P"), plan.proline_conversion * bool(proline))
 
-    atoms = formulas(table["sequence"])
-    atoms += table.select(site_count("C"), "acetylated", "oxidised").to_numpy() @ np.array(
-        [_CARBAMIDOMETHYL, _ACETYL, _OXYGEN]
-    )
+    added = [added_atoms(name)[0] for name in ("Carbamidomethyl", "Acetyl", "Oxidation")]
+    atoms = element_counts(table["sequence"]).astype(np.int64)
+    atoms += table.select(site_count("C"), "acetylated", "oxidised").to_numpy() @ np.array(added)
     heavy = np.outer(table["converted"], proline or (0,) * 5)
     for site, label in labels.items():
         labelled = table.select(site_count(site) - pl.col(f"missed_{site}")).to_series()
-        atoms += np.outer(labelled, _REAGENTS.get(label.family, (0,) * 5))
-        heavy += np.outer(labelled, _heavy_atoms(label))
+        every, heavier = added_atoms(label.modification)
+        atoms += np.outer(labelled, every)
+        heavy += np.outer(labelled, heavier)
     table = table.with_columns(
         atoms=pl.Series(atoms - heavy),
         heavy_mass=heavy @ PLUS_NEUTRON,
@@ -79,12 +74,6 @@ def _channel(plan: MultiplexPlan, table: pl.DataFrame, labels: Mapping[str, Labe
         pl.col("heavy_mass") - pl.col("impure") * (PLUS_NEUTRON[0] - 12),
         intact=pl.sum_horizontal("^missed_.$", "converted", "impure") == 0,
     )
-
-
-def _heavy_atoms(label: Label) -> Ints:
-    """They take the place of natural ones. Unimod's name lists them, as in `Label:13C(6)15N(2)`."""
-    counts = dict(re.findall(r"\d+([CHN])\((\d+)\)", label.modification))
-    return np.array([int(counts.get(element, 0)) for element in "CHNOS"])
 
 
 def _outcomes(table: pl.DataFrame, name: str, trials: pl.Expr, chance: float) -> pl.DataFrame:
@@ -109,17 +98,6 @@ def plain_marks(sequence: str, acetylated: bool, oxidised: bool) -> Marks:
     return marks
 
 
-def proforma(sequence: str, marks: Marks) -> str:
-    return (f"[{marks[-1]}]-" if -1 in marks else "") + _residues(sequence, marks, "[{}]")
-
-
-def openms_notation(sequence: str, marks: Marks) -> str:
-    return (f".({marks[-1]})" if -1 in marks else "") + _residues(sequence, marks, "({})")
-
-
-def _residues(sequence: str, marks: Marks, brackets: str) -> str:
-    residues = list(sequence)
-    for at, name in marks.items():
-        if at >= 0:
-            residues[at] += brackets.format(name)
-    return "".join(residues)
+def marked(sequence: str, marks: Marks) -> Peptidoform:
+    sites = (PositionedModification(at + 1, name) for at, name in sorted(marks.items()))
+    return Peptidoform(sequence, tuple(sites))

@@ -7,14 +7,13 @@ import numpy as np
 import polars as pl
 
 from peptally.chem.labels import LABELS, N_TERMINUS, Label
-from peptally.simulate.masses import PROTON
+from peptally.chem.masses import PROTON
 from peptally.simulate.multiplex.labelling import (
     SITES,
     Marks,
     by_site,
-    openms_notation,
+    marked,
     plain_marks,
-    proforma,
 )
 from peptally.simulate.multiplex.plan import MultiplexPlan
 from peptally.simulate.proteome import DECOY_PREFIX, reversed_peptides
@@ -84,8 +83,8 @@ def _written(rng: np.random.Generator, plan: MultiplexPlan, matches: pl.DataFram
             if site in labelled and at not in marks
         }
         labels = _contradiction(sites, channels, scheme.family) if spoil else None
-        written = openms_notation(sequence, marks | (labels or _labels(match, sites, channels)))
-        rows.append((written, proforma(sequence, marks), labels is not None))
+        written = marked(sequence, marks | (labels or _labels(match, sites, channels))).openms
+        rows.append((written, marked(sequence, marks).proforma, labels is not None))
     schema = {"sequence": pl.String, "peptide": pl.String, "contradicts": pl.Boolean}
     return matches.select(
         pl.exclude("sequence", "acetylated", "oxidised", "channel", "^missed_.$"),

@@ -6,10 +6,11 @@ import numpy as np
 import polars as pl
 
 from peptally.arrays import Floats, Ints
+from peptally.chem.isotopes import ISOTOPE_STEP, exact_envelopes
+from peptally.chem.masses import PROTON
 from peptally.simulate.detector import Ions
 from peptally.simulate.dia.elution import WIDTH_PER_SIGMA, Elution
-from peptally.simulate.masses import ISOTOPE_STEP, PROTON, exact_envelopes
-from peptally.simulate.multiplex.labelling import is_chemical, label_molecules
+from peptally.simulate.multiplex.labelling import label_molecules
 from peptally.simulate.multiplex.plan import SURVEY_RANGE, MultiplexPlan
 
 _ISOTOPES = 10
@@ -70,7 +71,7 @@ def _peaks(
     apex -= plan.deuterium_shift * molecules["deuterium"].to_numpy() * per_peptide(0.4)
     missed = molecules.select(pl.sum_horizontal("^missed_.$")).to_series().to_numpy()
     apex -= (
-        is_chemical(plan.scheme) * _FREE_AMINE_SHIFT * plan.peak_width * missed * per_peptide(0.5)
+        plan.scheme.is_chemical * _FREE_AMINE_SHIFT * plan.peak_width * missed * per_peptide(0.5)
     )
     sigma = plan.peak_width / WIDTH_PER_SIGMA * (0.85 + 0.3 * position) * per_peptide(0.25)
     return {"apex": apex, "sigma": sigma, "tau": plan.tailing * sigma * per_peptide(0.4)}

@@ -13,7 +13,7 @@ from peptally.simulate.detector import GAIN
 from peptally.simulate.dia.elution import Elution
 from peptally.simulate.folder import make_folder, write_table
 from peptally.simulate.idxml import write_idxml
-from peptally.simulate.multiplex.labelling import by_site, plain_marks, proforma, site_count
+from peptally.simulate.multiplex.labelling import by_site, marked, plain_marks, site_count
 from peptally.simulate.multiplex.plan import MultiplexPlan
 from peptally.simulate.multiplex.sample import lay_out_channels, random_sample
 from peptally.simulate.multiplex.search import search, variable_modifications
@@ -111,7 +111,7 @@ def write_multiplex_study(folder: Path, plan: MultiplexPlan) -> MultiplexStudy:
 
 def _names(peptides: pl.DataFrame) -> pl.Series:
     rows = peptides.select("sequence", "acetylated", "oxidised").iter_rows()
-    return pl.Series([proforma(row[0], plain_marks(*row)) for row in rows])
+    return pl.Series([marked(row[0], plain_marks(*row)).proforma for row in rows])
 
 
 def _precursor_truth(
