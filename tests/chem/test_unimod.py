@@ -16,9 +16,11 @@ from peptally.errors import SettingsError
 
 def test_table_equals_that_of_openms(oms):
     database = oms.ModificationsDB()
-    assert len(BY_NAME) >= 1543
-    for known in [*list(BY_NAME.values())[::25], *COMMON]:
-        theirs = database.getModification(f"UniMod:{known.accession}")
+    every = map(database.getModification, range(database.getNumberOfModifications()))
+    by_accession = {one.getUniModRecordId(): one for one in every}
+    assert len(BY_NAME) == 1543
+    for known in BY_NAME.values():
+        theirs = by_accession[known.accession]
         assert theirs.getId() == known.name
         assert theirs.getDiffMonoMass() == pytest.approx(known.mass, abs=1e-6)
 

@@ -30,8 +30,9 @@ def estimated_formulas(sequences: pl.Series, mass: Floats) -> Floats:
     """Modifications, and residues without a formula, count as parts of an average peptide."""
     atoms = np.nan_to_num(element_counts(sequences))
     rounded = ELEMENT_MASSES.round(6)
-    rest: Floats = (mass - atoms @ rounded) / (_AVERAGINE @ rounded)
-    return atoms + rest[:, None] * _AVERAGINE
+    rest = (mass - atoms @ rounded) / (_AVERAGINE @ rounded)
+    formulas: Floats = atoms + rest[:, None] * _AVERAGINE
+    return formulas
 
 
 def added_atoms(modification: str) -> tuple[Ints, Ints]:
