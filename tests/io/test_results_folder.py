@@ -1,3 +1,4 @@
+import errno
 import json
 import subprocess
 import sys
@@ -98,3 +99,14 @@ def test_a_later_format_is_neither_read_nor_replaced(tmp_path):
     with pytest.raises(OutputError, match=r"format is version 99.*Update peptally"):
         store(tmp_path, proteins="2")
     assert tables(tmp_path) == {"proteins": "1"}
+
+
+def test_a_folder_on_a_file_system_without_locks_is_used_but_not_cleared(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    (running := tmp_path / ".incomplete-other").mkdir()
+    with holding(tmp_path):
+        pass
+    assert list(tmp_path.iterdir()) == [running]

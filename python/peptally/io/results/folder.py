@@ -6,6 +6,7 @@ Earlier results are overwritten only by a job that writes each of their files an
 move, whole, to a folder `earlier-N`.
 """
 
+import errno
 import filecmp
 import json
 import os
@@ -20,12 +21,12 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import polars as pl
+from filelock import FileLock, Timeout
 
 from peptally import journal
 from peptally.errors import InputError, OutputError, file_error, listed
 from peptally.interrupts import Workers, cleaning_up, mark_replaced, unhurried
 from peptally.io.files import digest_of, open_input, writing
-from peptally.io.results.folder_lock import locked
 from peptally.model.design import DESIGN_SCHEMA, Design
 from peptally.model.identifications import PROTEIN_SCHEMA, DecoyTag
 
@@ -40,6 +41,7 @@ USUAL_FILES = (
 _INCOMPLETE, _COMPLETE, _EARLIER = ".incomplete-", ".peptally-complete", ".earlier"
 # What a user may edit, and Parquet, which has no checksum of its own.
 _DIGESTED = (".tsv", ".csv", ".xlsx", ".fasta", ".parquet")
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EINVAL)
 _ADVICE = "Check that the place is writable and has room, or choose another with --out."
 
 
@@ -84,7 +86,7 @@ def _check_shape(record: dict[str, Any]) -> None:
 def read_record(folder: Path) -> dict[str, Any]:
     """The `run.json` of earlier results."""
     if (folder / _COMPLETE / RECORD).exists():
-        with _writing(folder), locked(folder):
+        with _writing(folder), _locked(folder):
             _move_in(folder)
     if not (folder / RECORD).is_file():
         raise file_error(folder, f"it has no {RECORD}, so it is no results folder of peptally.")
@@ -157,12 +159,37 @@ def holding(folder: Path, names: Iterable[str] = USUAL_FILES) -> Iterator[None]:
                     f"{folder}: {_other_format(version)}, or choose another folder with --out."
                 )
             # Without a lock, nothing tells a killed job from a running one.
-            if stack.enter_context(locked(folder)):
+            if stack.enter_context(_locked(folder)):
                 for stage in folder.glob(f"{_INCOMPLETE}*"):
                     shutil.rmtree(stage, ignore_errors=True)
             _move_in(folder)
             _refuse_foreign(folder, names)
         yield
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[bool]:
+    """Keep out other processes and threads. Gives False on a file system that has no locks."""
+    # A lock that is a mere file would outlive a killed job.
+    lock = FileLock(path := folder / ".peptally.lock", thread_local=False, fallback_to_soft=False)
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise OutputError(
+            f"Another job of peptally is working in {folder}. "
+            "Wait for it to end, or choose another folder with --out."
+        ) from None
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+
+    def release() -> None:
+        with suppress(OSError):
+            path.unlink()  # while it is still ours
+        lock.release()
+
+    with cleaning_up(release):
+        yield lock.is_locked
 
 
 def added_results(folder: Path, record: dict[str, Any]) -> AbstractContextManager[Path]:
