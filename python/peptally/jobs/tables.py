@@ -6,13 +6,22 @@ from peptally.arrays import Floats
 from peptally.errors import EmptyResultError
 from peptally.model.inference import Inference
 from peptally.model.ions import Ions, columns_of
-from peptally.model.quantities import Level, Quantities
+from peptally.model.quantities import Level, Quantities, Unit
 
 _COMPARED = ("comparison", "log2_ratio", "p_value", "adj_p_value", "status")
 _MORE = (
     *("fold_change_level", "standard_error", "ci_low", "ci_high", "df"),
     *("n_numerator", "n_denominator"),
 )
+# What names and describes the rows of each level; the first column stands in all of its tables.
+_LABELS: dict[Unit, list[str | pl.Expr]] = {
+    Unit.PROTEIN: ["protein_group", "q_value", "peptides"],
+    Unit.PEPTIDE: [
+        "peptide",
+        pl.col("groups").list.join(";").replace("", None).alias("protein_group"),
+        "q_value",
+    ],
+}
 
 
 def psm_table(ions: Ions, inference: Inference | None) -> pl.DataFrame:
@@ -28,35 +37,23 @@ def psm_table(ions: Ions, inference: Inference | None) -> pl.DataFrame:
 
 
 def quantity_tables(quantities: Quantities, compared: bool) -> dict[str, pl.DataFrame]:
-    """Abundances and comparisons of both levels, by the names of their files."""
-    samples, proteins, peptides = (
-        quantities.samples["sample"],
-        quantities.proteins,
-        quantities.peptides,
-    )
-    labels = proteins.rows.select("protein_group", "q_value", "peptides")
-    tables = _abundance_tables("proteins", labels, proteins, samples.to_list())
-    tables["proteins_raw"] = labels[:, :1].hstack(
-        columns_of(proteins.abundances.raw, samples.to_list())
-    )
-    order = labels.select(pl.arg_sort_by("q_value", "protein_group")).to_series()
-    tables = {name: table[order] for name, table in tables.items()}
-    if compared:
-        if proteins.comparisons.is_empty():
-            raise EmptyResultError(
-                "No protein group has a value in either condition of any comparison. Check that "
-                "the design names the right columns or channels."
-            )
-        tables["comparisons"] = _comparisons(labels.select("protein_group"), proteins)
-    if peptides:
-        labels = peptides.rows.select(
-            "peptide",
-            pl.col("groups").list.join(";").replace("", None).alias("protein_group"),
-            "q_value",
+    """Abundances and comparisons of each level, by the names of their files."""
+    if compared and quantities.proteins.comparisons.is_empty():
+        raise EmptyResultError(
+            "No protein group has a value in either condition of any comparison. Check that "
+            "the design names the right columns or channels."
         )
-        tables |= _abundance_tables("peptides", labels, peptides, samples.to_list())
+    tables, samples = dict[str, pl.DataFrame](), quantities.samples["sample"].to_list()
+    for unit, level in quantities.levels.items():
+        labels, comparisons = level.rows.select(_LABELS[unit]), f"{unit}_comparisons"
+        own = _abundance_tables(f"{unit}s", labels, level, samples)
+        if unit == Unit.PROTEIN:  # the main tables, with the best groups first
+            own["proteins_raw"] = labels[:, :1].hstack(columns_of(level.abundances.raw, samples))
+            order = labels.select(pl.arg_sort_by("q_value", "protein_group")).to_series()
+            own, comparisons = {name: table[order] for name, table in own.items()}, "comparisons"
         if compared:
-            tables["peptide_comparisons"] = _comparisons(labels[:, :2], peptides)
+            own[comparisons] = _comparisons(labels.drop("q_value", "peptides", strict=False), level)
+        tables |= own
     return tables
 
 

@@ -1,6 +1,7 @@
 """What the quantifier gives."""
 
 from dataclasses import dataclass, field
+from enum import StrEnum
 
 import polars as pl
 
@@ -25,6 +26,13 @@ COMPARISON_SCHEMA = pl.Schema(
         "weight": pl.Float64(),  # the abundance by which the background test ranks
     }
 )
+
+
+class Unit(StrEnum):
+    """A level of roll-up: what the rows of a result are."""
+
+    PROTEIN = "protein"
+    PEPTIDE = "peptide"
 
 
 @dataclass(frozen=True)
@@ -52,7 +60,7 @@ class Grouped:
 
 @dataclass(frozen=True)
 class Level:
-    """All results for the protein groups, or for the peptides."""
+    """All results for one `Unit`."""
 
     rows: pl.DataFrame
     abundances: Abundances
@@ -84,7 +92,14 @@ class Quantities:
     """
 
     samples: pl.DataFrame
-    proteins: Level
-    peptides: Level | None
+    levels: dict[Unit, Level]
     answers: list[Answer]
     terms: dict[str, dict[str, str | float]]  # each sample's value of what was adjusted for
+
+    @property
+    def proteins(self) -> Level:
+        return self.levels[Unit.PROTEIN]
+
+    @property
+    def peptides(self) -> Level | None:
+        return self.levels.get(Unit.PEPTIDE)

@@ -1,4 +1,4 @@
-"""The steps that proteins and peptides both go through: impute, roll up, bridge, scale, group."""
+"""The steps that every level goes through: impute, roll up, bridge, scale, group."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -25,7 +25,7 @@ def are_joined(samples: pl.DataFrame, settings: QuantifierSettings) -> bool:
 
 @dataclass(frozen=True)
 class Steps:
-    """The steps that proteins and peptides both go through."""
+    """The normalised features, and how they are rolled up."""
 
     features: Features
     normalized: Floats

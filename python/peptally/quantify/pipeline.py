@@ -10,7 +10,7 @@ from peptally import journal
 from peptally.arrays import Floats, Mask
 from peptally.errors import EmptyResultError, SettingsError
 from peptally.model.features import Features, Members
-from peptally.model.quantities import Abundances, Quantities
+from peptally.model.quantities import Abundances, Quantities, Unit
 from peptally.quantify import plexes
 from peptally.quantify.blanks import contrasts_without_blanks, find_blanks
 from peptally.quantify.levels import Steps, are_joined, reordered
@@ -24,6 +24,7 @@ from peptally.quantify.peptides import (
     sum_ions,
 )
 from peptally.quantify.presets import QuantifierSettings
+from peptally.quantify.roll_up import Method
 from peptally.quantify.samples.sums import positions_in
 from peptally.quantify.sequences import groups_named
 from peptally.quantify.statistics.comparisons import Measured, compare
@@ -72,57 +73,61 @@ def quantify(
         refuse_split_factors(factors, plans)
 
     steps = Steps.after_normalization(features, factors, settings)
-    rows, ions = peptides_of(features) if has_peptides else (None, None)
-    owners = _Owners(members.where(for_roll_up), members.where(for_pairs), ions)
-    shown = tested = owners.measured(steps)
+    owners = _owners(features, razor, members.where(for_roll_up), steps)
+    ions = steps.own_abundances()
+    shown = tested = {unit: own.abundances(steps, ions) for unit, own in owners.items()}
     if plans and steps.imputed.any() and not settings.comparisons.count_imputed:
-        tested = owners.measured(steps.measured_only())
-    compared = compare(_comparable(tested, steps), contrasts, plans, settings.comparisons)
-
-    proteins = steps.level(features.groups.with_columns(razor), shown.proteins, compared.proteins)
-    peptides = None
-    if rows is not None and shown.peptides:
-        rows = rows.with_columns(unique=is_unique(settings.peptides))
-        peptides = reordered(steps.level(rows, shown.peptides[0], compared.peptides), order, given)
+        ions = (measured := steps.measured_only()).own_abundances()
+        tested = {unit: own.abundances(measured, ions) for unit, own in owners.items()}
+    tested = {unit: steps.comparable(own) for unit, own in tested.items()}
+    pairs, links = (steps.comparable(ions), members.where(for_pairs)), _peptides_of_proteins(owners)
+    peptides = (tested[Unit.PEPTIDE], links) if links else None
+    found = Measured(features.columns, tested[Unit.PROTEIN], pairs, peptides, features.isobaric)
+    compared = compare(found, contrasts, plans, settings.comparisons)
+    tables = {Unit.PROTEIN: compared.proteins, Unit.PEPTIDE: compared.peptides}
+    levels = {
+        unit: reordered(steps.level(own.rows, shown[unit], tables[unit]), order, given)
+        for unit, own in owners.items()
+    }
     factor = pl.Series(_typical(factors)[order], nan_to_null=True)
     given = given.with_columns(normalization_factor=factor)
-    return Quantities(
-        given, reordered(proteins, order, given), peptides, compared.answers, compared.terms
-    )
+    return Quantities(given, levels, compared.answers, compared.terms)
 
 
 @dataclass(frozen=True)
 class _Owners:
-    """The features of each protein, for its abundance and for pairs; and those of each peptide."""
+    """The rows of a level, and the features of each. Without a `method`, each is one feature."""
 
-    proteins: Members
-    pairs: Members
-    peptides: Members | None
+    rows: pl.DataFrame
+    members: Members
+    method: Method | None
 
-    def measured(self, steps: Steps) -> Measured:
-        ions, peptides = steps.own_abundances(), None
-        if self.peptides:
-            count, method = len(self.peptides.offsets) - 1, steps.method
-            own = ions
-            if count < len(ions.raw):
-                own = steps.rolled_up(self.peptides, "sum" if method == "top_n" else method)
-            links = np.unique(self.proteins.owner * count + self.peptides.owner[self.proteins.rows])
-            peptides = (
-                own,
-                Members.of(links % count, links // count, len(self.proteins.offsets) - 1),
-            )
-        proteins, features = steps.rolled_up(self.proteins, steps.method), steps.features
-        return Measured(features.columns, proteins, (ions, self.pairs), peptides, features.isobaric)
+    def abundances(self, steps: Steps, ions: Abundances) -> Abundances:
+        return steps.rolled_up(self.members, self.method) if self.method else ions
 
 
-def _comparable(found: Measured, steps: Steps) -> Measured:
-    def scaled(parts: tuple[Abundances, Members] | None) -> tuple[Abundances, Members] | None:
-        return parts and (steps.comparable(parts[0]), parts[1])
+def _owners(
+    features: Features, razor: pl.Series, members: Members, steps: Steps
+) -> dict[Unit, _Owners]:
+    """The levels that these features can be rolled up to."""
+    owners = {Unit.PROTEIN: _Owners(features.groups.with_columns(razor), members, steps.method)}
+    if features.rows["peptide"].count():
+        rows, ions = peptides_of(features)
+        rows = rows.with_columns(unique=is_unique(steps.settings.peptides))
+        method: Method = "sum" if steps.method == "top_n" else steps.method
+        owners[Unit.PEPTIDE] = _Owners(rows, ions, method if len(rows) < len(ions.rows) else None)
+    return owners
 
-    proteins = steps.comparable(found.proteins)
-    return replace(
-        found, proteins=proteins, ions=scaled(found.ions), peptides=scaled(found.peptides)
+
+def _peptides_of_proteins(owners: dict[Unit, _Owners]) -> Members | None:
+    if Unit.PEPTIDE not in owners:
+        return None
+    proteins, peptides = owners[Unit.PROTEIN], owners[Unit.PEPTIDE]
+    count = peptides.rows.height
+    links = np.unique(
+        proteins.members.owner * count + peptides.members.owner[proteins.members.rows]
     )
+    return Members.of(links % count, links // count, proteins.rows.height)
 
 
 def _require_signal(features: Features, members: Members) -> None:
