@@ -8,6 +8,8 @@ from peptally.experiments.dia.search import EVIDENCE, fixed_score
 from peptally.scoring.error_rates import q_values
 from peptally.scoring.rescoring import FOLDS, best_of_groups, train_models
 
+ASSAYS = pl.DataFrame({"pair": np.arange(1000) // 2, "decoy": np.arange(1000) % 2 == 1})
+
 
 def rescore(evidence, start, group, decoy, unit):
     fold = np.unique(unit, return_inverse=True)[1] % FOLDS
@@ -61,7 +63,7 @@ def test_noise_is_not_learnt_by_heart():
 
 def test_too_few_targets_keep_the_order_of_the_start():
     table = candidates(np.random.default_rng(1), 60, 0)
-    scorer = train_scorer([table.lazy()], [1.0])
+    scorer = train_scorer([table.lazy()], [1.0], ASSAYS)
     assert scorer.models is None
     assert (np.argsort(scorer(table, 1.0)) == np.argsort(fixed_score(table))).all()
 
@@ -70,9 +72,9 @@ def test_a_cohort_is_trained_on_a_sample_of_its_runs_with_all_precursors(monkeyp
     monkeypatch.setattr("peptally.experiments.dia.candidate_scores._MOST_TRAINING_ROWS", 3000)
     rng = np.random.default_rng(1)
     tables = [candidates(rng, 1000, 12).lazy() for _ in range(50)]
-    scorer, unseen = train_scorer(tables, [1.0] * 50), candidates(rng, 1000, 12)
+    scorer, unseen = train_scorer(tables, [1.0] * 50, ASSAYS), candidates(rng, 1000, 12)
     score = scorer(unseen, 1.0)
     assert abs(score[1::2].mean()) < 0.2
     assert abs(score[1::2].std() - 1) < 0.15
     assert score[::4].mean() > 11
-    assert (train_scorer(tables, [1.0] * 50)(unseen, 1.0) == score).all()
+    assert (train_scorer(tables, [1.0] * 50, ASSAYS)(unseen, 1.0) == score).all()

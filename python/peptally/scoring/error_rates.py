@@ -23,6 +23,12 @@ def q_values(score: Floats, decoy: Mask, formula: Formula = "(D+1)/T") -> Floats
     return q
 
 
+def confident(score: Floats, decoy: Mask) -> Mask:
+    """The targets that are sure enough to calibrate on: those at 1% FDR, or above all decoys."""
+    unbeaten = score > score[decoy].max(initial=-np.inf)
+    return np.asarray(~decoy & (unbeaten | (q_values(score, decoy) <= 0.01)))
+
+
 def accepted(score: Floats, decoy: Mask, q: Floats, fdr: float) -> tuple[Mask, bool]:
     """Which items pass, decoys too, and whether the targets are too few ever to reach `fdr`.
 

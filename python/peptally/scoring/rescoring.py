@@ -1,4 +1,4 @@
-"""Semi-supervised linear discriminant analysis of candidate peaks, cross-validated."""
+"""Semi-supervised linear discriminant analysis of competing candidates, cross-validated."""
 
 from dataclasses import dataclass
 

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from peptally import journal
+from peptally.arrays import Ints
 from peptally.chem.masses import RESIDUE_MASSES
 from peptally.chem.notation import SQUARE_BRACKETS
 from peptally.errors import InputError
@@ -83,7 +84,7 @@ def _strongest(transitions: pl.DataFrame, precursor_mz: pl.Series, fragments: in
 
 
 def with_decoys(targets: Library) -> Library:
-    """Each target, in an even row, followed by its decoy.
+    """Each target followed by its `decoy`. The two share a number in the column `pair`.
 
     A decoy has the target's precursor m/z, time and intensities. Its second and its last but one
     residue are exchanged for others, and its fragments move by those that they hold. So it meets
@@ -114,13 +115,19 @@ def with_decoys(targets: Library) -> Library:
         id=DECOY_TAG.text + pl.col("id"),
         decoy=True,
     )
-    count = targets.assays.height
-    row = np.arange(2 * count)
-    twice = Library(targets.assays.select("mz"), targets.transitions).take(row // 2).transitions
-    mz = twice["mz"].to_numpy(writable=True)
-    mz[twice["assay"].to_numpy() % 2 == 1] = moved["mz"].to_numpy()
-    assays = pl.concat([targets.assays, decoys])[row // 2 + count * (row % 2)]
-    return Library(assays, twice.with_columns(mz=mz))
+    both_kinds = [own.with_row_index("pair") for own in (targets.assays, decoys)]
+    assays = pl.concat(both_kinds).sort("pair", "decoy")
+    twice = Library(targets.assays.select("mz"), targets.transitions).take(
+        assays["pair"].to_numpy()
+    )
+    mz = twice.transitions["mz"].to_numpy(writable=True)
+    mz[assays["decoy"].gather(twice.transitions["assay"]).to_numpy()] = moved["mz"].to_numpy()
+    return Library(assays, twice.transitions.with_columns(mz=mz))
+
+
+def with_partners(assays: pl.DataFrame, rows: Ints) -> Ints:
+    """These rows and the others of their pairs, ascending."""
+    return np.flatnonzero(assays["pair"].is_in(assays["pair"].gather(rows).implode()))
 
 
 def place_in_run(column: str) -> pl.Expr:

@@ -22,25 +22,29 @@ class Scorer:
     """
 
     names: list[str]  # of the evidence
-    fold: Ints  # of each target
+    fold: Ints  # of each assay
     models: Models | None  # None if there was too little to train on
     fixed: tuple[float, float]  # the centre and spread of the decoys' fixed scores
 
     def __call__(self, candidates: pl.DataFrame, spread: float) -> Floats:
         if self.models is None:
             return (_start(candidates, spread) - self.fixed[0]) / self.fixed[1]
-        fold = self.fold[candidates["assay"].to_numpy() // 2]
+        fold = self.fold[candidates["assay"].to_numpy()]
         return self.models(_evidence(candidates, self.names, spread), fold)
 
 
-def train_scorer(tables: Sequence[pl.LazyFrame], spreads: Sequence[float]) -> Scorer:
-    """From each run's candidates, of which those of an assay are adjacent. Odd ones are decoys.
+def train_scorer(
+    tables: Sequence[pl.LazyFrame], spreads: Sequence[float], assays: pl.DataFrame
+) -> Scorer:
+    """From each run's candidates, of which those of an assay are adjacent.
 
-    `spreads` are the usual errors of the expected times in each run.
+    `spreads` are the usual errors of the expected times in each run. `assays` has each one's
+    `decoy` and `pair`.
     """
     # Only some runs may have ion mobility.
     names = max((list(evidence_in(t.collect_schema().to_frame())) for t in tables), key=len)
-    sizes, rank = _census(tables)
+    sizes, rank = _census(tables, assays["pair"].to_numpy())
+    decoy = assays["decoy"].to_numpy()
     runs = _training_runs(sizes)
     stride = sizes[runs].sum() // _MOST_TRAINING_ROWS + 1
     parts, decoy_starts = [], []
@@ -48,29 +52,28 @@ def train_scorer(tables: Sequence[pl.LazyFrame], spreads: Sequence[float]) -> Sc
         table = tables[run].collect()
         assay, start = table["assay"].cast(pl.Int64).to_numpy(), _start(table, spreads[run])
         best = best_of_groups(start, assay)
-        decoy_starts.append(start[best[assay[best] % 2 == 1]])
+        decoy_starts.append(start[best[decoy[assay[best]]]])
         # The runs of a cohort take turns, or the sample would hold only a few precursors.
         shift = turn if len(sizes) > _TRAINING_RUNS else 0
-        rows = np.flatnonzero((rank[assay // 2] // FOLDS + shift) % stride == 0)
-        group = assay[rows] + turn * 2 * len(rank)
+        rows = np.flatnonzero((rank[assay] // FOLDS + shift) % stride == 0)
+        group = assay[rows] + turn * len(rank)
         # Training picks rows again and again, so each must lie in one piece.
         own = np.ascontiguousarray(_evidence(table[rows], names, spreads[run]))
         parts.append((own, start[rows], group, assay[rows]))
     evidence, start, group, assay = map(np.concatenate, zip(*parts, strict=True))
     fold = rank % FOLDS
-    models = train_models(evidence, start, group, assay % 2 == 1, fold[assay // 2])
+    models = train_models(evidence, start, group, decoy[assay], fold[assay])
     return Scorer(names, fold, models, location(np.concatenate(decoy_starts)))
 
 
-def _census(tables: Sequence[pl.LazyFrame]) -> tuple[Ints, Ints]:
-    """Each run's number of candidates, and each target's rank among those that have any."""
-    sizes, seen = [], np.zeros(0, bool)
+def _census(tables: Sequence[pl.LazyFrame], pair: Ints) -> tuple[Ints, Ints]:
+    """Each run's number of candidates, and the rank of each assay's pair among those with any."""
+    sizes, seen = [], np.zeros(len(pair), bool)
     for table in tables:
-        target = table.select("assay").collect()["assay"].to_numpy() // 2
-        seen = np.pad(seen, (0, max(int(target.max(initial=0)) + 1 - len(seen), 0)))
-        seen[target] = True
-        sizes.append(len(target))
-    return np.array(sizes), np.cumsum(seen) - 1
+        assay = table.select("assay").collect()["assay"].to_numpy()
+        seen[pair[assay]] = True
+        sizes.append(len(assay))
+    return np.array(sizes), np.cumsum(seen)[pair] - 1
 
 
 def _training_runs(sizes: Ints) -> Ints:

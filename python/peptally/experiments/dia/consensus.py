@@ -11,9 +11,9 @@ import numpy as np
 import polars as pl
 
 from peptally.alignment.time_fit import TimeFit, fit_times, robust_spread
-from peptally.arrays import Columns, Floats, Ints
+from peptally.arrays import Columns, Floats, Ints, Mask
 from peptally.experiments.dia.self_calibration import RunCalibration
-from peptally.scoring.error_rates import q_values
+from peptally.scoring.error_rates import confident
 from peptally.scoring.rescoring import best_of_groups
 
 _FEWEST_SHARED = 5
@@ -29,25 +29,24 @@ class Alignment:
     shared: int  # confident precursors behind it; 0 if it goes through the library's times
 
 
-def confident_targets(scored: Columns) -> Columns:
-    """The `assay` and `rt` of those that pass in their run alone."""
+def confident_targets(scored: Columns, decoy: Mask) -> Columns:
+    """The `assay` and `rt` of those that pass in their run alone. `decoy` is that of each assay."""
     best = best_of_groups(scored["score"], scored["assay"].astype(np.int64))
-    score, decoy = scored["score"][best], scored["assay"][best] % 2 == 1
-    passing = (q_values(score, decoy) <= 0.01) | (score > score[decoy].max(initial=-np.inf))
-    return {name: scored[name][best[passing & ~decoy]] for name in ("assay", "rt")}
+    best = best[confident(scored["score"][best], decoy[scored["assay"][best]])]
+    return {name: scored[name][best] for name in ("assay", "rt")}
 
 
 def align_runs(
-    confident: Iterable[Columns], calibrations: Sequence[RunCalibration]
+    targets: Iterable[Columns], calibrations: Sequence[RunCalibration]
 ) -> list[Alignment]:
     """Each run against the one with most `confident_targets`, through those that they share.
 
-    `confident` is gone through twice.
+    `targets` is gone through twice.
     """
-    reference, anchors = max(enumerate(confident), key=lambda run: len(run[1]["assay"]))
+    reference, anchors = max(enumerate(targets), key=lambda run: len(run[1]["assay"]))
     to_reference = calibrations[reference].to_run
     alignments = []
-    for own, calibration in zip(confident, calibrations, strict=True):
+    for own, calibration in zip(targets, calibrations, strict=True):
         _, there, here = np.intersect1d(anchors["assay"], own["assay"], True, return_indices=True)
         shared = len(here) if len(here) >= _FEWEST_SHARED else 0
         if shared:

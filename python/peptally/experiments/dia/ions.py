@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import polars as pl
 
-from peptally.arrays import Columns, Floats, Ints
+from peptally.arrays import Columns, Floats, Ints, Mask
 from peptally.model.identifications import Score
 from peptally.model.ions import MEASUREMENT_SCHEMA
 from peptally.model.library import Library
@@ -15,12 +15,14 @@ from peptally.scoring.rescoring import best_of_groups
 SCORE = Score("discriminant score across runs", higher_is_better=True)
 
 
-def best_peaks(candidates: pl.DataFrame, score: Floats, width: int) -> tuple[Columns, Columns]:
+def best_peaks(
+    candidates: pl.DataFrame, score: Floats, decoy: Mask, width: int
+) -> tuple[Columns, Columns]:
     """Of a run's second look, each assay's best peak; and its fragments, in `width` columns."""
     rows = best_of_groups(score, candidates["assay"].cast(pl.Int64).to_numpy())
     best, score = candidates.select("assay", "rt", "areas", "coelutions")[rows], score[rows]
     assay = best["assay"].to_numpy()
-    fragments = {"assay": assay, "trusted": q_values(score, assay % 2 == 1) <= 0.05}
+    fragments = {"assay": assay, "trusted": q_values(score, decoy[assay]) <= 0.05}
     exists = np.arange(width) < best["areas"].list.len().to_numpy()[:, None]
     for name, padding in (("areas", np.nan), ("coelutions", 0.0)):
         fragments[name] = np.full(exists.shape, padding)

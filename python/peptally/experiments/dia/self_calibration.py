@@ -10,12 +10,13 @@ from peptally import _core, journal
 from peptally.alignment.time_fit import TimeFit, fit_times, robust_spread
 from peptally.arrays import Floats
 from peptally.experiments.dia.acquisition import Segments, cycle_time, spectra_of
+from peptally.experiments.dia.assays import with_partners
 from peptally.experiments.dia.mobility import MobilityFit
 from peptally.experiments.dia.run import SwathRun
 from peptally.experiments.dia.search import Tolerances, fixed_score, search_run
 from peptally.experiments.dia.settings import SearchSettings
 from peptally.model.library import Library
-from peptally.scoring.error_rates import q_values
+from peptally.scoring.error_rates import confident
 from peptally.scoring.rescoring import best_of_groups
 
 # Targets tried and ppm allowed, until enough anchors are found.
@@ -56,9 +57,10 @@ class RunCalibration:
 def calibrate_run(
     run: SwathRun, segments: Segments, library: Library, settings: SearchSettings
 ) -> RunCalibration | None:
-    """`library` has each target followed by its decoy. None if too few targets are found."""
+    """`library` is `with_decoys`. None if too few targets are found."""
     cycle = cycle_time(run, segments)
-    by_window = segments.assign(library.assays.select("mz", "mobility")[::2])
+    targets = np.flatnonzero(~library.assays["decoy"])
+    by_window = segments.assign(library.assays.select("mz", "mobility")[targets])
     if not by_window or not cycle:
         return None
     width = settings.peak_width or _POINTS_PER_PEAK * cycle
@@ -68,9 +70,10 @@ def calibrate_run(
         if (step := -(-len(sought) // count), ppm) in tried or (best and ppm > best[2].ms2_ppm):
             continue
         tried.add((step, ppm))
-        sample = library.take((2 * np.sort(sought)[::step, None] + [0, 1]).ravel())
+        sample = library.take(with_partners(library.assays, targets[np.sort(sought)[::step]]))
         wide = Tolerances(ppm, ppm, None, width)
         found = search_run(run, segments, sample, np.zeros(sample.assays.height), wide, 2)
+        found = found.with_columns(sample.assays["decoy"].gather(found["assay"]))
         if (anchors := _anchors(found)).height:
             best = (sample, anchors, wide)
         if anchors.height >= _ENOUGH_ANCHORS:
@@ -83,10 +86,10 @@ def calibrate_run(
 def _count_failure(sample: Library, found: pl.DataFrame) -> None:
     """Where the targets were lost, beside their decoys."""
     score, assay = fixed_score(found), found["assay"].to_numpy()
-    decoy = assay % 2 == 1
+    decoy = found["decoy"].to_numpy()
     leading = score > score[decoy].max(initial=-np.inf)
     counts = {
-        "targets sought, each with a decoy": sample.assays.height // 2,
+        "targets sought, each with a decoy": sample.assays["pair"].n_unique(),
         "targets with a peak": len(np.unique(assay[~decoy])),
         "decoys with a peak": len(np.unique(assay[decoy])),
         "targets above every decoy": len(np.unique(assay[leading])),
@@ -138,11 +141,11 @@ def _anchors(found: pl.DataFrame) -> pl.DataFrame:
     score = fixed_score(found)
     best = best_of_groups(score, found["assay"].cast(pl.Int64).to_numpy())
     found, score = found[best], score[best]
-    decoy = (found["assay"] % 2 == 1).to_numpy()
+    decoy = found["decoy"].to_numpy()
     if not decoy.any():
         return found if found.height >= _FEWEST_ANCHORS else found.clear()
     top = score[decoy].max()
-    chosen = ~decoy & ((q_values(score, decoy) <= 0.01) | (score > top))
+    chosen = confident(score, decoy)
     # By chance, k targets lead the decoys once in 2ᵏ times, and then only narrowly.
     clearly_ahead = (score[chosen] > top + score[decoy].std()).sum()
     is_luck = chosen.sum() < 4 * _FEWEST_ANCHORS and clearly_ahead < _FEWEST_ANCHORS

@@ -102,7 +102,7 @@ def _measure(
         for name, calibration in zip(names, calibrations, strict=True):
             journal.note(describe(name, calibration))
         candidates = [one.scan("candidates") for one in searched.values()]
-        agreed = agree(candidates, calibrations, settings)
+        agreed = agree(library.assays, candidates, calibrations, settings)
         with journal.timed("quantifying the runs"):
             tasks = _second_looks(job, library, agreed, calibrations, settings.search)
             seen = job.perform(sorted(tasks, key=lambda task: task.path not in kept.runs))
@@ -120,7 +120,8 @@ def _search_all(
     tables, stage = library_tables(library), Search(search=settings)
     with_standards = tables | (library_tables(standards, "standard_") if standards else {})
     tasks = [job.task(name, stage, with_standards) for name in job.runs]
-    first = job.perform(tasks, lambda run: fit_library(run, library.assays["mz"][::2]))
+    mz = library.assays["mz"].filter(~library.assays["decoy"])
+    first = job.perform(tasks, lambda run: fit_library(run, mz))
     calibrated = [calibration_of(one) for one in first.values() if one.facts]
     if not calibrated:
         name, one = next(iter(first.items()))
@@ -130,7 +131,7 @@ def _search_all(
             if step.startswith(FAILED_CALIBRATION)
         )
         raise EmptyResultError(
-            f"None of the library's {library.assays.height // 2:,} precursors stands out from the "
+            f"None of the library's {len(mz):,} precursors stands out from the "
             "decoys in any run, so the library seems to hold nothing from the sample. Check that "
             "it is for this species, and for these modifications and labels. A panel of under ten "
             "peptides may need spiked standards: give them with --irt."

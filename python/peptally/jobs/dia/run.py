@@ -120,7 +120,7 @@ def library_tables(library: Library, prefix: str = "") -> dict[str, Table]:
     """Only what is searched, so that other names of proteins are no reason to search again."""
     return {
         f"{prefix}assays": Table.of(
-            library.assays.select("mz", "charge", "rt", "mobility", "peptide")
+            library.assays.select("mz", "charge", "rt", "mobility", "peptide", "decoy", "pair")
         ),
         f"{prefix}transitions": Table.of(
             library.transitions.select(pl.exclude(pl.String, pl.Categorical))
@@ -173,7 +173,7 @@ def _search(path: Path, loaded: LoadedRun, library: Library, calibration: RunCal
 
 
 def _report_windows(path: Path, parts: Sequence[Part], library: Library) -> None:
-    targets = library.assays.select("mz", "mobility")[::2]
+    targets = library.assays.select("mz", "mobility").filter(~library.assays["decoy"])
     rows = [own for part in parts for own in part.segments.assign(targets).values()]
     mz, inside = targets["mz"].to_numpy(), len(np.unique(np.concatenate([[], *rows])))
     limits = pl.concat(part.run.windows for part in parts)

@@ -13,6 +13,7 @@ import polars as pl
 from peptally import journal
 from peptally.arrays import Columns, Ints
 from peptally.errors import EmptyResultError
+from peptally.experiments.dia.assays import with_partners
 from peptally.experiments.dia.candidate_scores import train_scorer
 from peptally.experiments.dia.consensus import (
     Alignment,
@@ -41,12 +42,13 @@ _PEAKS_FOR_NOISE = 2_000_000
 @dataclass(frozen=True)
 class Consensus:
     alignments: list[Alignment]
-    placed: pl.DataFrame  # see `place_assays`
+    placed: pl.DataFrame  # see `place_assays`; with `decoy` and `pair`
     found: Ints  # the targets that pass the FDR
-    sought: pl.DataFrame  # `assay` and `place` of those to look at again, each before its decoy
+    sought: pl.DataFrame  # `assay` and `place` of those to look at again, decoys too
 
 
 def agree(
+    assays: pl.DataFrame,
     candidates: Sequence[pl.LazyFrame],
     calibrations: Sequence[RunCalibration],
     settings: SwathSettings,
@@ -54,31 +56,30 @@ def agree(
     """Score the stored candidates of all runs, align the runs, and place each assay."""
     with journal.timed("scoring and aligning"):
         spreads = [calibration.rt_spread for calibration in calibrations]
-        scorer = train_scorer(candidates, spreads)
+        scorer = train_scorer(candidates, spreads, assays)
         if scorer.models is None:
             journal.note(
                 "There are too few confident precursors to train on: the score is fixed.",
                 journal.Finding.FIXED_SCORE,
             )
-        scored, confident = Spill(), Spill()
+        scored, confident, decoy = Spill(), Spill(), assays["decoy"].to_numpy()
         for stored, spread in zip(candidates, spreads, strict=True):
             table = stored.collect()
             own = {name: table[name].to_numpy() for name in ("assay", "rt")}
             own["score"] = scorer(table, spread)
             scored.append(own)
-            confident.append(confident_targets(own))
+            confident.append(confident_targets(own, decoy))
         alignments = align_runs(confident, calibrations)
         placed = place_assays(scored, alignments)
+        placed = placed.with_columns(assays.select("decoy", "pair")[placed["assay"]])
         found = _identified(placed, settings, settings.fdr)["assay"]
         with journal.silenced():
             likely = _identified(placed, settings, max(settings.fdr, _FDR_LOOKED_AT))["assay"]
     targets = placed.filter(pl.col("assay").is_in(pl.concat([found, likely]).implode()))
     # A decoy is sought at its target's place.
-    sought = pl.DataFrame(
-        {
-            "assay": (targets["assay"].to_numpy()[:, None] + [0, 1]).ravel().astype(np.uint32),
-            "place": np.repeat(targets["place"].to_numpy(), 2),
-        }
+    sought = assays.select("pair").with_row_index("assay")
+    sought = sought.join(targets.select("pair", "place"), on="pair", maintain_order="left").drop(
+        "pair"
     )
     return Consensus(alignments, placed, found.to_numpy().astype(np.int64), sought)
 
@@ -110,7 +111,7 @@ def _measured(library: Library, consensus: Consensus, seen: Sequence[pl.LazyFram
     """
     found, spreads = np.sort(consensus.found), [one.spread for one in consensus.alignments]
     wanted = np.zeros(library.assays.height, bool)
-    wanted[found] = wanted[found + 1] = True
+    wanted[with_partners(library.assays, found)] = True
     nothing = next(table for table in seen if table.collect_schema()).clear()
     tables = [
         table.filter(pl.lit(pl.Series(wanted)).gather("assay"))
@@ -118,21 +119,24 @@ def _measured(library: Library, consensus: Consensus, seen: Sequence[pl.LazyFram
         else nothing
         for table in seen
     ]
-    scorer, width = train_scorer(tables, spreads), int(np.diff(library.offsets)[found].max())
+    scorer, decoy = (
+        train_scorer(tables, spreads, library.assays),
+        library.assays["decoy"].to_numpy(),
+    )
+    width = int(np.diff(library.offsets)[found].max())
 
-    most = 2 * len(found) * len(seen)
-    sampled = np.zeros(len(wanted) // 2, bool)
-    sampled[found[:: most // _PEAKS_FOR_NOISE + 1] // 2] = True
-    borders = [*found[:: max(_PEAKS_IN_A_BLOCK // (2 * len(seen)), 1)], len(wanted)]
+    sampled, step = np.zeros_like(wanted), wanted.sum() * len(seen) // _PEAKS_FOR_NOISE + 1
+    sampled[with_partners(library.assays, found[::step])] = True
+    borders = [0, *found[:: max(_PEAKS_IN_A_BLOCK // (2 * len(seen)), 1)][1:], len(wanted)]
     peaks, fragments, sample, cuts = Spill(), Spill(), [], []
     for stored, spread in zip(tables, spreads, strict=True):
         table = stored.collect()
         if not table["assay"].is_sorted():
             table = table.sort("assay", maintain_order=True)
-        best, own = best_peaks(table, scorer(table, spread), width)
+        best, own = best_peaks(table, scorer(table, spread), decoy, width)
         peaks.append(best)
         fragments.append(own)
-        rows = np.flatnonzero(sampled[own["assay"] // 2])
+        rows = np.flatnonzero(sampled[own["assay"]])
         sample.append({name: column[rows] for name, column in own.items()})
         cuts.append(np.searchsorted(own["assay"], borders))
     noise = fragment_noise(_joined(sample))
@@ -178,9 +182,9 @@ def _ions(
 
 
 def _identified(placed: pl.DataFrame, settings: SwathSettings, fdr: float) -> pl.DataFrame:
-    decoy = placed["assay"] % 2 == 1
+    decoy = placed["decoy"]
     control = ErrorControl(settings.inference.fdr_formula, has_decoys=True)
-    judged = control.judge(placed.with_columns(decoy=decoy), "precursors", fdr, needed=False)
+    judged = control.judge(placed, "precursors", fdr, needed=False)
     found = judged.filter("accepted", ~decoy)
     if found.is_empty():
         raise EmptyResultError(
