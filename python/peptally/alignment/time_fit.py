@@ -56,6 +56,13 @@ def fit_times(x: Floats, y: Floats) -> TimeFit:
     )
 
 
+def fit_line(x: Floats, y: Floats) -> tuple[float, float]:
+    """Start and slope: through the curve near both ends of x, then through the median residual."""
+    ends = np.quantile(x, [0.15, 0.85])
+    slope = float(np.diff(fit_times(x, y)(ends))[0] / max(np.diff(ends)[0], 1e-9))
+    return float(np.median(y - slope * x)), slope
+
+
 def robust_spread(residuals: Floats) -> float:
     """1.4826 · median |r|, the standard deviation of the bulk."""
     return MAD_TO_SD * float(np.median(np.abs(residuals)))

@@ -9,15 +9,15 @@ import polars as pl
 from peptally.errors import SettingsError, file_error
 from peptally.io.results.folder import (
     RECORD,
-    added_results,
     check_stored_tables,
     holding,
     read_record,
+    staged_results,
 )
 from peptally.io.results.ions import read_scores
 from peptally.io.text.tsv import count_rows, read_tsv
+from peptally.jobs.options import PathName
 from peptally.jobs.quantify.format_1 import migrated
-from peptally.jobs.settings import PathName
 from peptally.report.study import Scores, Study, Tally
 
 PAGE, WORKBOOK = "report.html", "results.xlsx"
@@ -75,7 +75,7 @@ def _write_anew(folder: Path, stored: dict[str, Any], xlsx: bool) -> None:
             for name, labels in _TABLES.items()
             if f"{name}.tsv" in record["outputs"] and not (tally and name == "precursors")
         }
-        with added_results(folder, stored) as stage:
+        with staged_results(folder, stored, kept=stored["outputs"]) as stage:
             write_report(stage, Study(record, tables, tally), folder / "ions.parquet", xlsx)
     except (KeyError, pl.exceptions.ColumnNotFoundError) as error:
         raise file_error(

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from peptally.alignment.time_fit import fit_times, robust_spread
+from peptally.alignment.time_fit import fit_line, robust_spread
 from peptally.arrays import Floats, Ints
 from peptally.model.library import Library
 
@@ -51,9 +51,9 @@ class MobilityFit:
             return None
         given, observed = assays["mobility"].to_numpy(), anchors["mobility"].to_numpy()
         classes = [_charge_class(assays) == own for own in range(len(_TRENDS))]
-        pooled = _line(given, observed)
+        pooled = fit_line(given, observed)
         lines = tuple(
-            _line(given[own], observed[own]) if own.sum() >= _FEWEST_OF_A_CHARGE else pooled
+            fit_line(given[own], observed[own]) if own.sum() >= _FEWEST_OF_A_CHARGE else pooled
             for own in classes
         )
         spread = robust_spread(observed - cls(lines, 0).expected(assays)) * (1 + 15 / len(given))
@@ -71,10 +71,3 @@ class MobilityFit:
     def expected(self, assays: pl.DataFrame) -> Floats:
         start, slope = np.array(self.lines)[_charge_class(assays)].T
         return np.asarray(start + slope * assays["mobility"].to_numpy())
-
-
-def _line(x: Floats, y: Floats) -> tuple[float, float]:
-    """Through a robust curve near both ends of x, and then through the median residual."""
-    ends = np.quantile(x, [0.15, 0.85])
-    slope = float(np.diff(fit_times(x, y)(ends))[0] / max(np.diff(ends)[0], 1e-9))
-    return float(np.median(y - slope * x)), slope

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from peptally import _core, journal
+from peptally.alignment.mass_fit import fit_mass_errors
 from peptally.alignment.time_fit import TimeFit, fit_times, robust_spread
 from peptally.arrays import Floats
 from peptally.experiments.dia.acquisition import Segments, cycle_time, spectra_of
@@ -24,7 +25,6 @@ _ATTEMPTS = ((600, 30.0), (2500, 30.0), (12_000, 30.0), (100_000, 30.0), (12_000
 _ENOUGH_ANCHORS = 150
 _FEWEST_ANCHORS = 5
 _POINTS_PER_PEAK = 3.0  # the first guess
-FAILED_CALIBRATION = "failed calibrations: "  # what their counts in the journal start with
 
 
 @dataclass(frozen=True)
@@ -94,8 +94,8 @@ def _count_failure(sample: Library, found: pl.DataFrame) -> None:
         "decoys with a peak": len(np.unique(assay[decoy])),
         "targets above every decoy": len(np.unique(assay[leading])),
     }
-    for step, count in counts.items():
-        journal.count(FAILED_CALIBRATION + step, count)
+    told = "A run could not be calibrated on its own precursors."
+    journal.note(told, journal.Finding.FAILED_CALIBRATION, counts=counts)
 
 
 def borrowed(others: Sequence[RunCalibration], settings: SearchSettings) -> RunCalibration:
@@ -176,10 +176,10 @@ def _measure(
         mz = library.assays["mz"].to_numpy()[rows]
         if surveys := run.surveys_around(mz, 0):
             precursors.append(_errors(surveys, rt[rows], mz, wide.ms1_ppm))
-    ms2_error, ms2_ppm = _mass_fit(np.concatenate(fragments), wide.ms2_ppm)
+    ms2_error, ms2_ppm = fit_mass_errors(np.concatenate(fragments), wide.ms2_ppm)
     ms1_error, ms1_ppm = ms2_error, ms2_ppm
     if run.ms1:
-        ms1_error, ms1_ppm = _mass_fit(np.concatenate(precursors), wide.ms1_ppm)
+        ms1_error, ms1_ppm = fit_mass_errors(np.concatenate(precursors), wide.ms1_ppm)
     tolerances = Tolerances(ms2_ppm, ms1_ppm, float(reach), width)
     mobility = MobilityFit.of(library.assays, anchors) if run.has_mobility else None
     errors_of = (ms2_error, ms1_error)
@@ -208,17 +208,3 @@ def _errors(spectra: _core.SpectrumMap, rt: Floats, mz: Floats, ppm: float) -> F
     """Rows of m/z and its error in ppm, for the ions that are found."""
     _, observed = spectra.integrate(np.column_stack([rt, mz, mz * ppm * 1e-6]).tolist())
     return np.column_stack([mz, 1e6 * (observed - mz) / mz])[~np.isnan(observed)]
-
-
-def _mass_fit(errors: Floats, widest: float) -> tuple[tuple[float, float], float]:
-    """The line through the medians of the outer thirds (Tukey's), and a tolerance around it."""
-    if len(errors) < _FEWEST_ANCHORS:
-        return (0.0, 0.0), widest
-    mz, ppm = errors[np.argsort(errors[:, 0], kind="stable")].T
-    third, slope = len(mz) // 3, 0.0
-    if third >= 40 and (run := np.median(mz[-third:]) - np.median(mz[:third])) > 50:
-        slope = float((np.median(ppm[-third:]) - np.median(ppm[:third])) / run)
-    constant = float(np.median(ppm - slope * mz))
-    # Faint peaks stray further than the anchors' do.
-    tolerance = 4.5 * robust_spread(ppm - constant - slope * mz) * (1 + 10 / len(mz))
-    return (constant, slope), float(np.clip(tolerance, 3.0, widest))

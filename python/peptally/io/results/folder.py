@@ -26,7 +26,7 @@ from filelock import FileLock, Timeout
 from peptally import journal
 from peptally.errors import InputError, OutputError, file_error, listed
 from peptally.interrupts import Workers, cleaning_up, mark_replaced, unhurried
-from peptally.io.files import digest_of, open_input, writing
+from peptally.io.files import digest_of, open_input, size_of, writing
 from peptally.model.design import DESIGN_SCHEMA, Design
 from peptally.model.identifications import PROTEIN_SCHEMA, DecoyTag
 
@@ -48,7 +48,7 @@ _ADVICE = "Check that the place is writable and has room, or choose another with
 def describe_input(path: Path, digest: str | None = None) -> dict[str, object]:
     """A file's identity, for `run.json`."""
     digest = digest or digest_of(path)
-    return {"path": str(path), "bytes": path.stat().st_size, "sha256": digest}
+    return {"path": str(path), "bytes": size_of(path), "sha256": digest}
 
 
 def reference_copy(position: int) -> str:
@@ -102,11 +102,6 @@ def read_record(folder: Path) -> dict[str, Any]:
     return record
 
 
-def earlier_record(folder: Path) -> dict[str, Any]:
-    """That of the results which a new job would replace; empty if there are none."""
-    return _own_record(folder / RECORD)
-
-
 def check_stored_tables(
     folder: Path,
     record: dict[str, Any],
@@ -153,7 +148,7 @@ def holding(folder: Path, names: Iterable[str] = USUAL_FILES) -> Iterator[None]:
                 if not place.exists():
                     stack.enter_context(cleaning_up(partial(_remove_if_empty, place)))
             folder.mkdir(parents=True, exist_ok=True)
-            version = _own_record(folder / RECORD).get("format_version", FORMAT_VERSION)
+            version = earlier_record(folder).get("format_version", FORMAT_VERSION)
             if version not in _READABLE:
                 raise OutputError(
                     f"{folder}: {_other_format(version)}, or choose another folder with --out."
@@ -192,16 +187,14 @@ def _locked(folder: Path) -> Iterator[bool]:
         yield lock.is_locked
 
 
-def added_results(folder: Path, record: dict[str, Any]) -> AbstractContextManager[Path]:
-    """As `staged_results`, for files that join the earlier results."""
-    return staged_results(folder, record, kept=record["outputs"])
-
-
 @contextmanager
 def staged_results(
     folder: Path, record: dict[str, Any], kept: Sequence[str] = ()
 ) -> Iterator[Path]:
-    """A scratch folder to write to. Its files and `run.json` then replace the earlier results."""
+    """A scratch folder to write to. Its files and `run.json` then replace the earlier results.
+
+    Those that are `kept` stay, beside the new ones.
+    """
     with _writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         stage = Path(tempfile.mkdtemp(prefix=_INCOMPLETE, dir=folder))
@@ -248,7 +241,7 @@ def _remove_if_empty(folder: Path) -> None:
 
 
 def _refuse_foreign(folder: Path, names: Iterable[str]) -> None:
-    ours = {name for name in _outputs(folder / RECORD) if not (folder / name).is_dir()}
+    ours = {name for name in _outputs(folder) if not (folder / name).is_dir()}
     if foreign := [name for name in names if os.path.lexists(folder / name) and name not in ours]:
         raise OutputError(
             f"{folder} already holds {', '.join(foreign)}, which peptally did not write. "
@@ -260,9 +253,9 @@ def _keep_what_is_the_users(
     folder: Path, stage: Path, record: dict[str, Any], spared: set[str]
 ) -> None:
     """Copy aside each earlier table that was edited since, or is an input of this job."""
-    digests = _own_record(folder / RECORD).get("output_sha256", {})
+    digests = earlier_record(folder).get("output_sha256", {})
     inputs = {Path(one["path"]).resolve() for one in record.get("inputs", [])}
-    for name in sorted(_outputs(folder / RECORD) - spared - {RECORD, "ions.parquet"}):
+    for name in sorted(_outputs(folder) - spared - {RECORD, "ions.parquet"}):
         old, new = folder / name, stage / name
         if not old.is_file() or (new.exists() and filecmp.cmp(old, new, shallow=False)):
             continue
@@ -277,7 +270,7 @@ def _keep_what_is_the_users(
 
 def _shelf_for_earlier(folder: Path, written: set[str]) -> str | None:
     """Where the earlier results are to go, if one of their files would otherwise be lost."""
-    left = sorted(n for n in _outputs(folder / RECORD) - written if (folder / n).is_file())
+    left = sorted(n for n in _outputs(folder) - written if (folder / n).is_file())
     if not left:
         return None
     shelf = next(n for n in map("earlier-{}".format, count(1)) if not os.path.lexists(folder / n))
@@ -290,11 +283,11 @@ def _shelf_for_earlier(folder: Path, written: set[str]) -> str | None:
 
 def _shelve_earlier(folder: Path, complete: Path) -> None:
     """Their record goes last: as long as it has not, no new file has been moved in."""
-    name = _own_record(complete / RECORD).get("earlier_results")
+    name = earlier_record(complete).get("earlier_results")
     if not (re.fullmatch(r"earlier-\d+", str(name)) and (complete / _EARLIER).exists()):
         return
     (shelf := folder / str(name)).mkdir(exist_ok=True)
-    for output in _outputs(complete / _EARLIER) - {RECORD}:
+    for output in _outputs(complete, _EARLIER) - {RECORD}:
         if (folder / output).is_file():
             (folder / output).replace(shelf / output)
     (complete / _EARLIER).replace(shelf / RECORD)
@@ -303,7 +296,7 @@ def _shelve_earlier(folder: Path, complete: Path) -> None:
 def _move_in(folder: Path) -> None:
     """Put complete results in place. It can be broken off anywhere, and called again."""
     complete = folder / _COMPLETE
-    if _outputs(complete / RECORD):
+    if _outputs(complete):
         # While its tables are mixed, the folder has no record and so passes for no results.
         with suppress(FileNotFoundError):
             (folder / RECORD).replace(complete / _EARLIER)
@@ -316,18 +309,18 @@ def _move_in(folder: Path) -> None:
         _remove_if_empty(complete)
 
 
-def _own_record(path: Path) -> dict[str, Any]:
-    """Empty if the file is missing, damaged or another program's."""
+def earlier_record(folder: Path, name: str = RECORD) -> dict[str, Any]:
+    """That of the results which a job would replace. Empty if missing, damaged or not ours."""
     with suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError):
-        record = json.loads(path.read_bytes())
+        record = json.loads((folder / name).read_bytes())
         if isinstance(record, dict) and record.get("program") == "peptally":
             return record
     return {}
 
 
-def _outputs(record: Path) -> set[str]:
+def _outputs(folder: Path, name: str = RECORD) -> set[str]:
     """The files that a record claims, itself among them."""
     try:
-        return {RECORD, *(n for n in _own_record(record)["outputs"] if Path(n).name == n)}
+        return {RECORD, *(n for n in earlier_record(folder, name)["outputs"] if Path(n).name == n)}
     except (KeyError, TypeError):
         return set()

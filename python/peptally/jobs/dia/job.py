@@ -1,5 +1,6 @@
 """DIA runs, from spectra and a library to protein ratios."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -12,7 +13,7 @@ from peptally.errors import EmptyResultError
 from peptally.experiments.dia.assays import with_decoys
 from peptally.experiments.dia.consensus import Alignment
 from peptally.experiments.dia.mobility import lacks_mobility, with_mobility
-from peptally.experiments.dia.self_calibration import FAILED_CALIBRATION, RunCalibration, borrowed
+from peptally.experiments.dia.self_calibration import RunCalibration, borrowed
 from peptally.experiments.dia.settings import SearchSettings
 from peptally.io.results.stage_store import StoredResult
 from peptally.jobs.check.fit import fit_library
@@ -125,11 +126,11 @@ def _search_all(
     calibrated = [calibration_of(one) for one in first.values() if one.facts]
     if not calibrated:
         name, one = next(iter(first.items()))
-        counts = "; ".join(
-            f"{count:,} {step.removeprefix(FAILED_CALIBRATION)}"
-            for step, count in one.said["counts"].items()
-            if step.startswith(FAILED_CALIBRATION)
-        )
+        lost = Counter[str]()  # over its voltages and the standards
+        for finding in one.said["findings"]:
+            if finding["kind"] == journal.Finding.FAILED_CALIBRATION:
+                lost.update(finding["counts"])
+        counts = "; ".join(f"{count:,} {step}" for step, count in lost.items())
         raise EmptyResultError(
             f"None of the library's {len(mz):,} precursors stands out from the "
             "decoys in any run, so the library seems to hold nothing from the sample. Check that "

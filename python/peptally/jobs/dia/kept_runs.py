@@ -12,7 +12,7 @@ from itertools import accumulate
 from pathlib import Path
 from threading import Lock
 
-from peptally.io.results.stage_store import stamp_of
+from peptally.io.files import size_of, stamp_of
 from peptally.jobs.dia.loading import LoadedRun
 
 _MOST_BYTES = 750_000_000
@@ -35,7 +35,7 @@ def keeping_runs(paths: Sequence[Path], memory: int) -> Iterator[KeptRuns]:
     """For the stages inside the block, which search each run once and with the same settings."""
     room = min(_MOST_BYTES, _SHARE_OF_BUDGET * memory)
     # Peaks take about as much room as their file.
-    totals = accumulate(path.stat().st_size for path in reversed(paths))
+    totals = accumulate(map(size_of, reversed(paths)))
     last = [path for path, total in zip(reversed(paths), totals, strict=True) if total <= room]
     kept = KeptRuns(room, {path: stamp_of(path) for path in last})
     token = _kept.set(kept)

@@ -43,9 +43,8 @@ def run_quantify(table: PathName, **options: Unpack[QuantifyOptions]) -> Results
     earlier = _earlier_settings(record, new_design=bool(design), new_preset=bool(preset))
     # A new question gets today's answer.
     then = {} if not record or design or preset or adjust else record.get("earlier_defaults", {})
-    then = {
-        name: then[name] for name in sorted(then.keys() - (request.filed | request.typed).keys())
-    }
+    given = request.filed | request.typed
+    then = {name: then[name] for name in sorted(then) if name not in given}
     settings = request.settings(QuantifySettings, dict(flattened(earlier)) | then)
     traits: list[Trait] = [record["kind"], "folder"] if record else ["table"]
     refuse_idle(request.chosen(settings), settings, traits)
@@ -56,31 +55,36 @@ def run_quantify(table: PathName, **options: Unpack[QuantifyOptions]) -> Results
 
     with held, journal.recording() as said, using_threads(threads):
         used = settings
-        if record is None:
-            if folder:
-                _check_replaceable(folder, source)
-            outputs = _from_table(source, inputs, settings)
-        else:
+        if record:
             before = job_settings(QuantifySettings, None, None, _earlier_settings(record))
             if "normalization.proteins" not in request.typed:
                 used = with_stored_references(settings, before, source, record, bool(design))
-            if before.fdr == 1 and "fdr" not in request.filed | request.typed:
-                journal.warn(
-                    f"{source} was made with an FDR of 100%, so nothing is filtered. "
-                    "If 1% was meant, give --fdr 1%."
-                )
-            if then:
-                journal.warn(
-                    f"{source} was made with earlier defaults, which make more false calls, and "
-                    "they still hold. For today's, add "
-                    + " ".join(f"--set {name}={TODAY[name]}" for name in then)
-                    + "."
-                )
-            outputs = _from_folder(source, record, inputs, used)
+            _warn_of_earlier(source, before.fdr == 1 and "fdr" not in given, then)
+        elif folder:
+            _check_replaceable(folder, source)
+        outputs = (
+            _from_folder(source, record, inputs, used)
+            if record
+            else _from_table(source, inputs, used)
+        )
         if "peptides" not in outputs.tables:
             refuse_idle(request.chosen(settings), settings, [*traits, "proteins only"])
         inputs["normalization"] = reference_databases(used)
         return finish_job(folder, outputs, "quantify", settings, inputs, said)
+
+
+def _warn_of_earlier(source: Path, is_unfiltered: bool, defaults: dict[str, object]) -> None:
+    if is_unfiltered:
+        journal.warn(
+            f"{source} was made with an FDR of 100%, so nothing is filtered. "
+            "If 1% was meant, give --fdr 1%."
+        )
+    if defaults:
+        changes = " ".join(f"--set {name}={TODAY[name]}" for name in defaults)
+        journal.warn(
+            f"{source} was made with earlier defaults, which make more false calls, and they "
+            f"still hold. For today's, add {changes}."
+        )
 
 
 def _check_replaceable(folder: Path, table: Path) -> None:
