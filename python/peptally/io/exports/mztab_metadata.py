@@ -11,6 +11,7 @@ from peptally import __version__
 from peptally.chem.kits import Kit
 from peptally.io.exports.mztab_text import modification_accession, parameter
 from peptally.model.identified import IdentificationRun
+from peptally.model.run_formats import format_named
 
 Entries = Iterator[tuple[str, str]]
 
@@ -127,19 +128,12 @@ def _reagent(kit: Kit, channel: str) -> str:
 
 
 def _ms_runs(run: IdentificationRun) -> Entries:
-    is_thermo = pl.col("spectrum").str.starts_with("controllerType=").any()
-    thermo = dict(run.psms.group_by("file").agg(is_thermo).rows())
+    first_ids = dict(run.psms.group_by("file").agg(pl.col("spectrum").drop_nulls().first()).rows())
     for position, file in enumerate(run.files):
-        key, is_mzxml = f"ms_run[{position + 1}]", ".mzxml" in Path(file).name.lower()
-        kind, ids = ("MS:1000584", "mzML format"), ("MS:1001530", "mzML unique identifier")
-        if is_mzxml:
-            kind = "MS:1000566", "ISB mzXML format"
-            ids = "MS:1000776", "scan number only nativeID format"
-        elif thermo.get(position):
-            ids = "MS:1000768", "Thermo nativeID format"
-        yield f"{key}-format", parameter(*kind)
+        key, known = f"ms_run[{position + 1}]", format_named(file)
+        yield f"{key}-format", parameter(*known.term)
         yield f"{key}-location", Path(os.path.normpath(Path(file).absolute())).as_uri()
-        yield f"{key}-id_format", parameter(*ids)
+        yield f"{key}-id_format", parameter(*known.term_of_id(first_ids.get(position) or ""))
 
 
 def _samples(kit: Kit, assays: pl.DataFrame) -> Entries:

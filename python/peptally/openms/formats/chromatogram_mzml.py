@@ -1,6 +1,6 @@
 """Chromatograms in mzML, which is written indexed, in version 1.1."""
 
-import hashlib
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,7 +13,7 @@ from peptally import _core
 from peptally.arrays import offsets_of
 from peptally.io.files import atomic_output
 from peptally.io.spectra.mzml_records import Records, Scope, read_records
-from peptally.io.spectra.mzml_text import COUNTS, MZ, header, term, unit_of
+from peptally.io.spectra.mzml_text import COUNTS, MZ, finish, header, term, unit_of
 from peptally.io.text.xml_text import count_attribute, escape_column
 from peptally.openms.swath.traces import Traces, TraceSink, trace_table
 
@@ -39,53 +39,44 @@ _SECONDS |= {"UO:0000031": 60.0, "MS:1000038": 60.0, "minute": 60.0}
 _TERMS = (_TIME_ARRAY, _INTENSITY_ARRAY, _TARGET, _SELECTED, _CHARGE, _SEQUENCE, *_SECONDS)
 
 
-class _Body:
-    def __init__(self, out: BinaryIO) -> None:
-        self._out = out
-        self._index: list[bytes] = []
-        self.count = 0
-
-    def add(self, rows: pl.DataFrame, traces: Traces, time_scale: float | None) -> None:
-        times, intensities = _core.encode_traces(traces, time_scale)
-        arrays = pl.DataFrame({"time": times, "intensity": intensities})
-        rows = rows.hstack(arrays[rows["trace"]]).with_columns(
-            escape_column(pl.col("name", "sequence"))
-        )
-        self.count += rows.height
-        kind = _OF_PRECURSOR if rows["ms1"][0] else _OF_FRAGMENT
-        text = _chromatogram(kind, _LOSSLESS if time_scale is None else _NUMPRESS)
-        size = pl.col("text").str.len_bytes().cast(pl.Int64)
-        for some in rows.iter_slices(_TRACES_PER_SLICE):
-            start = size.cum_sum() - size + self._out.tell()
-            entry = pl.format('<offset idRef="{}">{}</offset>\n', "name", start)
-            texts = some.select("name", text=text).select("text", entry=entry)
-            body, entries = texts.select(pl.all().str.join("").cast(pl.Binary)).row(0)
-            self._out.write(body)
-            self._index.append(entries)
-
-    def finish(self) -> None:
-        out = self._out
-        out.write(b"</chromatogramList>\n</run>\n</mzML>\n")
-        start = out.tell()
-        out.write(b'<indexList count="1">\n<index name="chromatogram">\n')
-        out.writelines(self._index)
-        out.write(b"</index>\n</indexList>\n<indexListOffset>%d</indexListOffset>\n" % start)
-        out.write(b"<fileChecksum>")
-
-
 @contextmanager
 def mzml_sink(path: Path, run: str) -> Iterator[TraceSink]:
+    index: list[bytes] = []
+    counts: list[int] = []
     with atomic_output(path) as scratch, scratch.open("w+b") as out:
         count_at = out.write(f"{header(run, _OF_FRAGMENT)}<chromatogramList".encode())
         out.write(count_attribute(0) + b' defaultDataProcessingRef="writing">\n')
-        writer = _Body(out)
-        yield writer.add
-        writer.finish()
+
+        def add(rows: pl.DataFrame, traces: Traces, time_scale: float | None) -> None:
+            index.extend(_write(out, rows, traces, time_scale))
+            counts.append(rows.height)
+
+        yield add
         out.seek(count_at)
-        out.write(count_attribute(writer.count))
-        out.seek(0)
-        checksum = hashlib.file_digest(out, lambda: hashlib.sha1(usedforsecurity=False))
-        out.write(f"{checksum.hexdigest()}</fileChecksum>\n</indexedmzML>\n".encode())
+        out.write(count_attribute(sum(counts)))
+        out.seek(0, os.SEEK_END)
+        finish(out, "chromatogram", index)
+
+
+def _write(
+    out: BinaryIO, rows: pl.DataFrame, traces: Traces, time_scale: float | None
+) -> Iterator[bytes]:
+    """Yields the entries of the index for what it has written."""
+    times, intensities = _core.encode_traces(traces, time_scale)
+    arrays = pl.DataFrame({"time": times, "intensity": intensities})
+    rows = rows.hstack(arrays[rows["trace"]]).with_columns(
+        escape_column(pl.col("name", "sequence"))
+    )
+    kind = _OF_PRECURSOR if rows["ms1"][0] else _OF_FRAGMENT
+    text = _chromatogram(kind, _LOSSLESS if time_scale is None else _NUMPRESS)
+    size = pl.col("text").str.len_bytes().cast(pl.Int64)
+    for some in rows.iter_slices(_TRACES_PER_SLICE):
+        start = size.cum_sum() - size + out.tell()
+        entry = pl.format('<offset idRef="{}">{}</offset>\n', "name", start)
+        texts = some.select("name", text=text).select("text", entry=entry)
+        body, entries = texts.select(pl.all().str.join("").cast(pl.Binary)).row(0)
+        out.write(body)
+        yield entries
 
 
 def _chromatogram(kind: str, encodings: tuple[str, str]) -> pl.Expr:
