@@ -66,6 +66,7 @@ def library_of(precursors: int) -> tuple[Library, pl.DataFrame]:
         charge=2,
         mz=400 + row // 2 * (800 / precursors),
         decoy=decoy,
+        pair=row // 2,
         proteins=pl.concat_list(pl.format("{}P{}", tag, row // 2 % (precursors // PER_PROTEIN))),
     )
     proteins = assays.select("decoy", accession=pl.col("proteins").list.first())
@@ -89,8 +90,9 @@ def cross_run_steps(tables: Path, runs: int, precursors: int, out: Path) -> None
     sheet.write_csv(design := out.with_suffix(".csv"))
     with journal.recording() as said:
         plan = label_free(read_design(design), names)
-        agreed = agree(searched, [calibration] * runs, settings)
-        outputs = combine(*library_of(precursors), names, agreed, seen, plan, settings)
+        library, proteins = library_of(precursors)
+        agreed = agree(library.assays, searched, [calibration] * runs, settings)
+        outputs = combine(library, proteins, names, agreed, seen, plan, settings)
         records = {
             name: {
                 "calibration": {"borrowed": False, **asdict(calibration)},
@@ -98,7 +100,7 @@ def cross_run_steps(tables: Path, runs: int, precursors: int, out: Path) -> None
             }
             for name, own in zip(names, agreed.alignments, strict=True)
         }
-        outputs.findings.update(runs=records, dia_search={"fdr": settings.fdr, "warnings": []})
+        outputs.findings.update(runs=records, dia_search={"fdr": settings.fdr})
         finish_job(out, outputs, "swath", settings, {}, said)
 
 
