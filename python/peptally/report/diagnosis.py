@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from peptally.chem.reagents import FAMILIES
 from peptally.report.resemblance import compare_samples
 from peptally.report.study import Study
 
@@ -119,7 +120,7 @@ def _placed(study: Study, sample: str) -> str:
 
 def tagged_share(peptides: pl.Series) -> float | None:
     """Of free N-termini and lysines. A kind of site that never has a tag was not searched for."""
-    tag = r"\[(?:TMT|iTRAQ)"
+    tag = rf"\[(?:{'|'.join(FAMILIES)})"
     kinds = ((f"^{tag}", "^[A-Z]"), (f"K{tag}", r"K(?:[A-Z-]|$)"))
     counts = [[int(peptides.str.count_matches(site).sum()) for site in kind] for kind in kinds]
     tagged, free = (sum(side) for side in zip((0, 0), *(c for c in counts if c[0]), strict=True))

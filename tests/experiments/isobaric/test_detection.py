@@ -167,3 +167,15 @@ def test_ms3_scans_that_lag_by_one_are_refused():
     )
     with pytest.raises(InputError, match="interleaved"):
         detect(replace(run, scans=scans.with_columns(guessed=True)))
+
+
+@pytest.mark.parametrize(("scatter", "offset"), [(0.0002, 0), (0.02, 0.02)])
+def test_three_itraq_tags_are_not_taken_for_dileu(scatter, offset):
+    run = reporter_run(KITS["itraq4plex"].mz[1:], 5, offset, scatter)
+    assert detect(run).kit.name == "itraq4plex"
+
+
+def test_dileu_is_found_with_few_or_weak_channels():
+    mz = np.array(KITS["dileu12plex"].mz)
+    assert detect(reporter_run(mz[[0, 2, 5]])).kit.name == "dileu12plex"
+    assert detect(reporter_run(mz, np.where(np.arange(12) == 7, 0.25, 1))).empty_channels == ()

@@ -8,7 +8,7 @@ import polars as pl
 
 from peptally import journal
 from peptally.chem.impurities import DEFAULT_IMPURITIES
-from peptally.chem.kits import KITS, Kit, plain_label
+from peptally.chem.kits import KIT_FAMILIES, KITS, Kit, plain_label
 from peptally.chem.peptidoform import isobaric_tag_mass
 from peptally.errors import InputError, SettingsError
 from peptally.experiments.isobaric.reporters import (
@@ -21,7 +21,6 @@ from peptally.experiments.isobaric.survey import Survey, survey_reporters
 from peptally.model.activation import HCD
 from peptally.model.design import Design
 
-_FAMILIES = [[kit for kit in KITS.values() if kit.name.startswith(x)] for x in ("tmt", "itraq")]
 _LEAST_SCANS_WITH_SIGNAL = 0.2
 _LARGEST_OFFSET = 0.005
 # TMTpro and iTRAQ 8-plex tags differ by 0.002, which a search's rounded masses can blur.
@@ -85,7 +84,7 @@ def detect_layout(
 ) -> Layout:
     """Find the reporters of the run called `name`. Signal that contradicts the kit is an error."""
     named = evidence.named
-    families = [[named]] if named and named.name not in KITS else _FAMILIES
+    families = [[named]] if named and named.name not in KITS else KIT_FAMILIES
     surveys = {
         level: _survey_level(run, scans, families, settings.reporter_offset)
         for level in (3, 2)

@@ -8,7 +8,7 @@ import numpy as np
 from peptally import _core
 from peptally.arrays import MAD_TO_SD, Floats, Ints, Mask
 from peptally.chem.impurities import Shift
-from peptally.chem.kits import KITS, SAME_REPORTER, Kit
+from peptally.chem.kits import SAME_REPORTER, Kit
 from peptally.model.spectra import Peaks
 
 _SAMPLED_SCANS = 3000
@@ -16,7 +16,6 @@ _OFFSETS = np.arange(-500, 501) * 1e-4
 _SHARP = 0.0012  # half width, in Th, of the window in which the offset is sought
 # Above this scatter, channels 0.0063 Th apart (N and C) run into each other.
 _COARSE = 0.00158
-_PAIR_MIDDLES = np.reshape(KITS["tmt18plex"].mz[1:-1], (-1, 2)).mean(axis=1)
 _CARBON, _NITROGEN, _DEUTERIUM = Shift(1).mass, Shift(0, 1).mass, Shift(0, 0, 1).mass
 
 
@@ -37,6 +36,14 @@ class Survey:
     def is_coarse(self) -> bool:
         """Whether N and C channels would show as one peak."""
         return self.scatter > _COARSE
+
+    @property
+    def signal(self) -> float:
+        return float(self.strength[self.used].sum())
+
+    @property
+    def resolves_a_kit(self) -> bool:
+        return any(kit.largest_tolerance > self.scatter for kit in self.kits)
 
     def tolerance(self, kit: Kit) -> float:
         return min(_tolerance(self.scatter), kit.largest_tolerance)
@@ -62,7 +69,10 @@ def survey_reporters(
     totals = np.bincount(scan, intensity, minlength=len(sample.offsets))[scan]
     shares = Peaks(sample.mz, intensity / np.where(totals > 0, totals, 1), sample.offsets)
     surveys = [_survey(shares, tuple(kits), offset) for kits in families]
-    return max(surveys, key=lambda survey: survey.strength[survey.used].sum())
+    best = max(survey.signal for survey in surveys)
+    # Shifted by 0.017 Th, iTRAQ's channels are DiLeu's, so the signal alone may not decide.
+    rivals = [survey for survey in surveys if survey.signal > 0.9 * best] or surveys[:1]
+    return min(rivals, key=lambda survey: (not survey.resolves_a_kit, abs(survey.offset)))
 
 
 def _survey(shares: Peaks, kits: tuple[Kit, ...], offset: float | None) -> Survey:
@@ -82,13 +92,21 @@ def _survey(shares: Peaks, kits: tuple[Kit, ...], offset: float | None) -> Surve
         # Some immonium ions have the formula of a reporter. They are frequent, but faint.
         used &= strength > 0.03 * np.median(strength[used])
 
-    distance = _distances(shares.mz - offset, _PAIR_MIDDLES)
+    distance = _distances(shares.mz - offset, _pair_middles(kits))
     near = shares.intensity[distance < 0.005].sum()
     between = shares.intensity[distance < 0.0012].sum()
     with_signal = float((share[:, used] > 0).any(axis=1).mean())
     return Survey(
         kits, offset, scatter, mz, strength, used, with_signal, between / near if near else 0.0
     )
+
+
+def _pair_middles(kits: Sequence[Kit]) -> Floats:
+    """Between channels 0.006 Th apart, such as N and C, in the kits that have none closer."""
+    mz = np.unique([mz for kit in kits if kit.largest_tolerance > 0.002 for mz in kit.mz])
+    gaps = np.diff(mz)
+    middles: Floats = (mz[:-1] + gaps / 2)[(gaps > 0.005) & (gaps < 0.007)]
+    return middles
 
 
 def _calibration(shares: Peaks, mz: Floats, offset: float | None) -> tuple[float, float]:
@@ -131,7 +149,8 @@ def _spill(mz: Floats, scatter: float) -> Floats:
         *((sign * 2 * _CARBON, 0.01) for sign in (1, -1)),
     )
     # iTRAQ tags differ in 13C, 15N and 18O, and their impurities are told by whole daltons.
-    reach = np.where(mz > 125, _same_channel(scatter), 0.1)
+    resolved = (mz > 125) | (np.diff(mz).min(initial=1.0) < 0.1)
+    reach = np.where(resolved, _same_channel(scatter), 0.1)
     spill: Floats = np.max([(np.abs(shift - step) < reach) * most for step, most in limits], axis=0)
     return spill
 

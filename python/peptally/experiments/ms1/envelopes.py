@@ -8,14 +8,12 @@ import polars as pl
 
 from peptally import journal
 from peptally.arrays import Floats, Ints, Mask
+from peptally.chem.isotopes import estimated_formulas
 from peptally.chem.labels import LabelScheme
 from peptally.chem.masses import PROTON
-from peptally.chem.residues import element_counts
 from peptally.chem.sites import modification_sites, neutral_masses
 from peptally.experiments.ms1.label_sites import LabelSites, count_label_sites
 
-_ATOM_MASSES = np.array([12.0, 1.007825, 14.003074, 15.994915, 31.972071])
-_AVERAGE_RESIDUE = np.array([4.9384, 7.7583, 1.3577, 1.4773, 0.0417])
 # Da. Instruments pick, and search engines correct, a precursor that is a few isotopes off.
 _ISOTOPE_SLIPS = (-2.5, 3.5)
 _CLOSEST_CHANNELS = 1.9  # Da: nearer ones have no two isotopes of their own
@@ -105,10 +103,7 @@ def place_psms(psms: pl.DataFrame, scheme: LabelScheme) -> Placed:
 
 
 def _envelopes(sequences: pl.Series, mass: Floats, charge: Ints, sites: LabelSites) -> Floats:
-    """Modifications, and residues without a formula, count as parts of an average peptide."""
-    atoms = np.nan_to_num(element_counts(sequences))
-    rest = (mass - atoms @ _ATOM_MASSES) / (_AVERAGE_RESIDUE @ _ATOM_MASSES)
-    atoms += rest[:, None] * _AVERAGE_RESIDUE
+    atoms = estimated_formulas(sequences, mass)
     by_channel = np.repeat(atoms[:, None, :], len(sites.scheme.samples), axis=1)
     by_channel[:, :, 0] += sites.summed(lambda label: label.natural_atoms[0])
     by_channel[:, :, 2] += sites.summed(lambda label: label.natural_atoms[1])
