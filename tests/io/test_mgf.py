@@ -17,10 +17,10 @@ TITLES = (
     'TITLE=a.7.7.2 File:"a.raw", NativeID:"controllerType=0 controllerNumber=1 scan=7"',
     "TITLE=µ\nSCANS=8-9\nCHARGE=2+ and 3+",
     "TITLE=a.00010.00010.4\nCHARGE=4",
-    "TITLE=nameless",
+    "TITLE=nameless\nCHARGE=",
 )
 TEXT = "# by hand\nCHARGE=2+\n" + "".join(
-    f"BEGIN IONS\n{title}\nPEPMASS=50{at}.5 1e3\nRTINSECONDS={at}\n"
+    f"BEGIN IONS\n{title}\nPEPMASS=50{at}.5 1e3\nRTINSECONDS={at}-9\n"
     f"126.1 {at}\n200\t5 1+\nEND IONS\n\n"
     for at, title in enumerate(TITLES)
 )
@@ -38,7 +38,7 @@ def test_what_is_stated_is_read_however_it_was_saved(tmp_path, monkeypatch, save
     run = whole(path)
     ids = ["controllerType=0 controllerNumber=1 scan=7", "scan=8", "scan=10", "index=3"]
     assert run.scans.select("id", "rt", "level").rows() == [(i, t, 2) for t, i in enumerate(ids)]
-    assert run.precursors["charge"].to_list() == [2, None, 4, 2]
+    assert run.precursors["charge"].to_list() == [2, None, 4, None]
     assert run.precursors["mz"].to_list() == [500.5, 501.5, 502.5, 503.5]
     assert run.peaks.intensity.tolist() == [0, 5, 1, 5, 2, 5, 3, 5]
 
@@ -51,9 +51,10 @@ def test_what_is_stated_is_read_however_it_was_saved(tmp_path, monkeypatch, save
         (TEXT.replace("\nBEGIN IONS\nTITLE=µ", "\nTITLE=µ"), "lacks the line BEGIN IONS"),
         (TEXT.replace("126.1 2", "126,1 2"), "number 3: it has a peak"),
         (TEXT.replace("126.1 2", "126.1"), "number 3: a peak lacks"),
-        (TEXT.replace("SECONDS=1", "SECONDS=soon"), "number 2: its RTINSECONDS"),
+        (TEXT.replace("SECONDS=1-9", "SECONDS=soon"), "number 2: .* time that is no number"),
+        (TEXT.replace("=501.5", "=inf"), "number 2: .* infinite"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_damage_is_refused(tmp_path, text, problem):
     (path := tmp_path / "a.mgf").write_text(text, "utf-8")

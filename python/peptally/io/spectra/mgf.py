@@ -1,7 +1,6 @@
 """Fragment spectra from Mascot's generic format, parsed by pyteomics."""
 
 import re
-import warnings
 from collections.abc import Generator, Iterator
 from io import StringIO
 from pathlib import Path
@@ -28,6 +27,17 @@ _THERMO_ID = r"(controllerType=\d+ controllerNumber=\d+ scan=\d+)"
 _NUMBER_IN_TITLE = (r"(?i)\bscans?[=:] ?(\d+)", r"\.(\d+)\.\d+\.\d*(?:\s|$|\.dta)")
 
 Entry = dict[str, Any]
+
+
+class _Parser(MGF):  # type: ignore[misc]
+    @staticmethod
+    def parse_rtinseconds(text: str) -> float:
+        """Of summed scans, as in `10-12,15`, the time of the first, which also gives the number."""
+        return float(re.split(r"(?<=\d)[-,]", text)[0] or "nan")
+
+    @staticmethod
+    def parse_precursor_charge(text: str, list_only: bool = False) -> Any:
+        return MGF.parse_precursor_charge(text, list_only) if text else []
 
 
 def read(reading: Reading) -> Generator[Spectra, None, None]:
@@ -57,11 +67,10 @@ def _whole_spectra(path: Path) -> Iterator[str]:
 def _entries(path: Path, text: str, first: int) -> list[Entry]:
     entries: list[Entry] = []
     try:
-        with warnings.catch_warnings(action="ignore"):  # of times, which are refused later
-            for entry in MGF(StringIO(text), convert_arrays=1, read_charges=False):
-                entries.append(entry)
+        for entry in _Parser(StringIO(text), convert_arrays=1, read_charges=False):
+            entries.append(entry)
     except (PyteomicsError, ValueError):
-        problem = "it has a peak, PEPMASS or CHARGE that is no number, or lacks END IONS"
+        problem = "it has a peak, PEPMASS, CHARGE or time that is no number, or lacks END IONS"
         raise _damaged(path, first + len(entries), problem) from None
     # pyteomics passes over all that stands between spectra.
     if len(entries) != len(_END.findall(text)):
@@ -81,19 +90,19 @@ def _spectra(reading: Reading, entries: list[Entry], index: Ints) -> Spectra:
     )
     counts = np.array([len(entry["m/z array"]) for entry in entries])
     refuse(~np.isfinite(mz + intensity), "a peak lacks its m/z or intensity", index.repeat(counts))
-    times = [one.get("rtinseconds", np.nan) for one in stated]
-    refuse(np.array([isinstance(t, str) and t != "" for t in times]), "its RTINSECONDS is no time")
     levels = [one.get("mslevel", "2") for one in stated]
     refuse(~np.isin(levels, list("123456789")), "it states no valid MS level")
+    times = np.array([one.get("rtinseconds", np.nan) for one in stated])
+    selected = np.array([one.get("pepmass", (None, None)) for one in stated], dtype=float)
+    refuse(np.isinf(times) | np.isinf(selected).any(axis=1), "its time or PEPMASS is infinite")
     scans = scan_table(
         index=index,
         id=_native_ids(stated, index),
         level=np.array(levels, dtype=int),
-        rt=np.array([_seconds(time) for time in times]),
+        rt=times,
         profile=np.zeros(len(index), dtype=bool),
         peaks=counts,
     )
-    selected = np.array([one.get("pepmass", (None, None)) for one in stated], dtype=float)
     # Of several charges, as in `2+ and 3+`, none is known to be the right one.
     charges = [one["charge"][0] if len(one.get("charge", ())) == 1 else None for one in stated]
     precursors = precursor_table(
@@ -104,11 +113,6 @@ def _spectra(reading: Reading, entries: list[Entry], index: Ints) -> Spectra:
     )
     peaks = Peaks(mz, intensity, offsets_of(counts))
     return Spectra(scans, precursors, peaks.only(reading.chosen(scans)))
-
-
-def _seconds(time: float | tuple[float, float] | str) -> float:
-    """Of summed scans, the time of the first, which also gives the scan number."""
-    return np.nan if isinstance(time, str) else time[0] if isinstance(time, tuple) else time
 
 
 def _native_ids(stated: list[Entry], index: Ints) -> pl.Series:

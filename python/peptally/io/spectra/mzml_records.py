@@ -22,8 +22,7 @@ from peptally.arrays import Floats, Ints, Mask
 from peptally.errors import InputError, file_error
 from peptally.io.files import open_input, report_progress
 from peptally.io.limits import MAX_RECORD_BYTES, oversized_arrays
-from peptally.io.spectra.reading import DAMAGED
-from peptally.io.stated_counts import check_count
+from peptally.io.spectra.reading import DAMAGED, check_count
 from peptally.io.text.xml_tables import text_column
 
 BATCH_BYTES = 1 << 24

@@ -11,8 +11,7 @@ from peptally import _core
 from peptally.arrays import Floats, Ints, Mask, offsets_of
 from peptally.errors import InputError, file_error
 from peptally.io.limits import oversized_arrays
-from peptally.io.spectra.reading import Reading, precursor_table, scan_table
-from peptally.io.stated_counts import check_count
+from peptally.io.spectra.reading import Reading, check_count, precursor_table, scan_table
 from peptally.io.text.xml_tables import Element, xml_table_batches
 from peptally.model import activation
 from peptally.model.spectra import Peaks, Spectra

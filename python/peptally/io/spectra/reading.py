@@ -9,7 +9,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from peptally import journal
 from peptally.arrays import Floats, Mask
+from peptally.errors import file_error
 from peptally.io.spectra.repairs import Repairs, whole_charges
 from peptally.model.spectra import PRECURSOR_SCHEMA, SCAN_SCHEMA
 
@@ -72,3 +74,19 @@ def _table(columns: Mapping[str, Column], schema: pl.Schema) -> pl.DataFrame:
             for name, dtype in schema.items()
         ]
     )
+
+
+def check_count(path: Path, kind: str, read: int, stated: int | None, indexed: int | None) -> None:
+    """An index lists what was written. A stated count is often that of the run before filtering."""
+    plural = "spectra" if kind == "spectrum" else f"{kind}s"
+    if indexed is not None and indexed > read:
+        raise file_error(
+            path,
+            f"its index lists {indexed:,} {plural}, but it holds {read:,}. "
+            "The file is damaged: copy or convert it again.",
+        )
+    if not indexed and stated is not None and stated > read:
+        journal.warn(
+            f"{path.name}: it announces {stated:,} {plural} but holds {read:,}. "
+            "Unless it is an excerpt, it is damaged: copy or convert it again."
+        )

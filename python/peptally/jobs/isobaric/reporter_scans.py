@@ -6,11 +6,10 @@ import polars as pl
 
 from peptally import journal
 from peptally.chem.kits import Kit
-from peptally.errors import EmptyResultError, file_error
+from peptally.errors import file_error
 from peptally.experiments.isobaric.reporters import ReporterScans, collect_reporter_scans
 from peptally.experiments.isobaric.settings import ExtractionSettings
 from peptally.io.spectra import open_run
-from peptally.model.activation import activation_bits, activation_names
 
 
 def read_reporter_scans(path: Path, kit: Kit | None, settings: ExtractionSettings) -> ReporterScans:
@@ -32,34 +31,3 @@ def read_reporter_scans(path: Path, kit: Kit | None, settings: ExtractionSetting
             "convert the raw file again with a current converter."
         )
     return run
-
-
-def reporter_level(path: Path, scans: pl.DataFrame, activation: str) -> int:
-    """The highest MS level at which some scan has the chosen activation."""
-    fragments = scans.filter(pl.col("level") >= 2)
-    if fragments.is_empty():
-        raise EmptyResultError(f"{path} has no MS2 or MS3 scans, so there is nothing to quantify.")
-    bits = activation_bits(activation)
-    admitted = fragments if bits is None else fragments.filter(pl.col("activation") & bits != 0)
-    advice = (
-        f"The file has {_describe_activations(fragments)}. Set extraction:select_activation to "
-        "the method of the scans that hold the reporters, or to 'any'."
-    )
-    if admitted.is_empty():
-        raise EmptyResultError(f"{path}: no scan has the activation '{activation}'. {advice}")
-    level, highest = (int(each["level"].to_numpy().max()) for each in (admitted, fragments))
-    if level < highest:
-        journal.warn(
-            f"Reporters are read from MS{level}, as no MS{highest} scan has the activation "
-            f"'{activation}'. {advice}"
-        )
-    return level
-
-
-def _describe_activations(scans: pl.DataFrame) -> str:
-    kinds = scans.group_by("level", "activation").len().sort("level", "activation")
-    return "; ".join(
-        f"{count:,} MS{level} scans with "
-        + (" and ".join(f"'{name}'" for name in activation_names(bits)) or "no known activation")
-        for level, bits, count in kinds.iter_rows()
-    )

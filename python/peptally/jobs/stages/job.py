@@ -226,7 +226,7 @@ class Job:
         if len(self.failed) == 1:
             message = f"The run '{next(iter(self.failed))}' failed. {first}"
         else:
-            reasons = [f"'{name}': {error}" for name, error in self.failed.items()]
+            reasons = [_with_name(name, str(error)) for name, error in self.failed.items()]
             message = problem_list(f"{len(self.failed)} runs failed:", reasons)
         if self.runs:
             saved = "The work on the other runs is saved. " if self.folder and self.tally else ""
@@ -268,3 +268,8 @@ class Job:
         inputs = {role: [p for p in paths if p.is_file()] for role, paths in self.inputs.items()}
         inputs["run"] = [path for name, path in files.items() if name not in failed]
         return finish_job(self.folder, outputs, self.command, self.settings, inputs, self.said)
+
+
+def _with_name(run: str, reason: str) -> str:
+    """For display alone: a line names its run once."""
+    return reason if reason.startswith((f"{run}:", f"{run} ")) else f"{run}: {reason}"
