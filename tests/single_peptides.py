@@ -4,7 +4,7 @@ import polars as pl
 
 from peptally.chem.masses import RESIDUE_MASSES, WATER
 from peptally.chem.modifications import label_mass
-from peptally.chem.notation import bracketed, insert_modifications, to_proforma
+from peptally.chem.notation import insert_modifications, to_proforma
 from peptally.chem.peptidoform import Peptidoform
 
 
@@ -24,11 +24,7 @@ def from_positions(sequence, modifications):
 
 
 def proforma_of(form):
-    n, *sites, c = (
-        bracketed(label for position, label in form.modifications if position == own)
-        for own in range(len(form.sequence) + 2)
-    )
-    return f"{n and n + '-'}{''.join(map(str.__add__, form.sequence, sites))}{c and '-' + c}"
+    return form.proforma
 
 
 def mass_of(form):

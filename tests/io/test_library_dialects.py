@@ -12,6 +12,7 @@ from peptally.chem.fragments import fragment_mz, parsed_ions, precursor_mz
 from peptally.errors import InputError
 from peptally.experiments.dia.assays import with_decoys
 from peptally.io.libraries.dialects import read_any_library
+from peptally.io.libraries.settings import LibrarySettings
 from peptally.jobs.dia.library import load_library
 from peptally.jobs.settings import SwathSettings
 
@@ -226,3 +227,16 @@ def test_damaged_parquet(tmp_path):
     pl.DataFrame({"Run": [1]}).write_parquet(tmp_path / "report")
     with pytest.raises(InputError, match="'PrecursorMz' is missing"):
         read_any_library(tmp_path / "report")
+
+
+@pytest.mark.parametrize(
+    ("declared", "label"), [((), "SMA"), (("SMA=12.5",), "+12.5000"), (("sma (K)=7",), "+7.0000")]
+)
+def test_a_declared_mass_wins_over_a_rare_entry_of_unimod(tmp_path, declared, label):
+    path = tmp_path / "library.tsv"
+    path.write_text(
+        "PrecursorMz\tProductMz\tLibraryIntensity\tiRT\tModifiedPeptide\tPrecursorCharge\n"
+        "500\t600\t1\t10\tPEK[SMA (K)]TIDEK\t2\n"
+    )
+    library = read_any_library(path, LibrarySettings(modification_masses=declared))
+    assert library.assays["peptide"].to_list() == [f"PEK[{label}]TIDEK"]

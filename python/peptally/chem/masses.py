@@ -1,36 +1,12 @@
 """Monoisotopic masses of residues and of the groups that end a peptide."""
 
+from operator import mul
+
 PROTON = 1.007276467
 C13_SHIFT = 1.003354835  # between the isotopes of a peptide
 HYDROGEN = 1.007825032
 HYDROXYL = 17.002739652
 WATER = HYDROGEN + HYDROXYL
-
-RESIDUE_MASSES = {
-    "A": 71.037113785,
-    "C": 103.009184785,
-    "D": 115.026943024,
-    "E": 129.042593088,
-    "F": 147.068413913,
-    "G": 57.021463721,
-    "H": 137.058911858,
-    "I": 113.084063977,
-    "J": 113.084063977,
-    "K": 128.094963014,
-    "L": 113.084063977,
-    "M": 131.040484913,
-    "N": 114.042927441,
-    "O": 237.147726863,
-    "P": 97.052763849,
-    "Q": 128.058577505,
-    "R": 156.101111024,
-    "S": 87.032028404,
-    "T": 101.047678468,
-    "U": 150.953635085,
-    "V": 99.068413913,
-    "W": 186.079312950,
-    "Y": 163.063328533,
-}
 
 # C, H, N, O, S. Selenocysteine is left out, since these elements cannot describe it.
 RESIDUE_FORMULAS = {
@@ -58,6 +34,12 @@ RESIDUE_FORMULAS = {
     "Y": (9, 9, 1, 2, 0),
 }
 WATER_FORMULA = (0, 2, 0, 1, 0)
+
+_ATOMS = (12.0, 1.00782503207, 14.0030740048, 15.99491461956, 31.972071)
+RESIDUE_MASSES = {
+    residue: round(sum(map(mul, formula, _ATOMS)), 9)
+    for residue, formula in RESIDUE_FORMULAS.items()
+} | {"U": 150.953635085}
 
 
 def unmodified_mass(site: str) -> float:

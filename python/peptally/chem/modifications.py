@@ -20,7 +20,7 @@ _MASS_SLACK = 0.002
 
 _NUMBER = re.compile(r"([+-]?)(\d{1,9}(?:\.(\d*))?|\.(\d+))", re.ASCII)
 _VOCABULARY_PREFIX = re.compile(r"^(?:(?:U|Obs|CHEMMOD):\s*)+", re.IGNORECASE)
-_SITE_SUFFIX = re.compile(r" \([^()]*\)$")
+SITE_SUFFIX = re.compile(r" \([^()]*\)$")
 _NAMED_TERMINUS = re.compile(r"([NC])-?term[^()]*\)$", re.IGNORECASE)
 
 _OTHER_NAMES = {
@@ -163,7 +163,7 @@ def _split_off_terminal_label(
 def _resolve_name(name: str, place: Place) -> Placed:
     if name == "gl":
         name = _MAXQUANT_GL.get(place.residue, name)
-    known = find_modification(_SITE_SUFFIX.sub("", name))
+    known = find_modification(SITE_SUFFIX.sub("", name))
     label = known.name if known else re.sub(r"(?i)^unimod:", "UNIMOD:", name)
     terminus = _NAMED_TERMINUS.search(name)
     if terminus and terminus[1].lower() in place.open_termini:

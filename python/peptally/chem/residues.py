@@ -12,10 +12,8 @@ from peptally.chem.modifications import label_mass
 from peptally.chem.notation import SQUARE_BRACKETS
 from peptally.chem.peptidoform import Peptidoform
 
-_MASS_OF_BYTE = np.array([RESIDUE_MASSES.get(chr(byte), np.nan) for byte in range(256)])
-_ATOMS_OF_BYTE = np.array(
-    [RESIDUE_FORMULAS.get(chr(byte), [np.nan] * 5) for byte in range(256)]
-).T
+MASS_OF_BYTE = np.array([RESIDUE_MASSES.get(chr(byte), np.nan) for byte in range(256)])
+_ATOMS_OF_BYTE = np.array([RESIDUE_FORMULAS.get(chr(byte), [np.nan] * 5) for byte in range(256)]).T
 
 _SITE = rf"(?:{SQUARE_BRACKETS})+"
 
@@ -31,7 +29,7 @@ def residue_masses(peptides: pl.Series) -> tuple[Floats, Ints]:
     letters, bounds = _letters(marked)
     is_mark = letters == ord("*")
     marks = np.flatnonzero(is_mark)
-    masses = _MASS_OF_BYTE[letters[~is_mark]]
+    masses = MASS_OF_BYTE[letters[~is_mark]]
     offsets = bounds - np.searchsorted(marks, bounds)
     if len(marks):
         labels = text.str.extract_all(SQUARE_BRACKETS).explode().drop_nulls()

@@ -3,9 +3,10 @@
 import numpy as np
 import polars as pl
 
-from peptally.chem.masses import RESIDUE_MASSES, WATER
+from peptally.chem.masses import WATER
 from peptally.chem.modifications import label_mass
 from peptally.chem.notation import SQUARE_BRACKETS
+from peptally.chem.residues import MASS_OF_BYTE
 
 
 def modification_sites(peptides: pl.Series) -> pl.DataFrame:
@@ -43,12 +44,11 @@ def modification_sites(peptides: pl.Series) -> pl.DataFrame:
 
 def neutral_masses(sequences: pl.Series, sites: pl.DataFrame) -> pl.Series:
     """Water + residues + the shifts of `sites`; null where one of them has no known mass."""
-    by_letter = np.array([RESIDUE_MASSES.get(chr(code), np.nan) for code in range(256)])
     letters = np.frombuffer(sequences.str.join().item().encode(), np.uint8)
     owner = np.arange(len(sequences)).repeat(sequences.str.len_bytes().fill_null(0).to_numpy())
     known = {label: label_mass(label) for label in sites["label"].unique()}
     shifts = sites["label"].replace_strict(known, default=None, return_dtype=pl.Float64)
-    mass = np.bincount(owner, by_letter[letters], len(sequences)) + WATER
+    mass = np.bincount(owner, MASS_OF_BYTE[letters], len(sequences)) + WATER
     mass += np.bincount(sites["row"].to_numpy(), shifts.to_numpy(), len(sequences))
     return pl.Series(mass, nan_to_null=True)
 

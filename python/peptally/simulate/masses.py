@@ -1,6 +1,6 @@
 """Where generated peptides and their fragments lie.
 
-Masses come from the formulas, not from the table that the analysis uses, so each checks the other.
+The ladders are not those of `chem.fragments`, so that the generator is a check on the analysis.
 """
 
 from collections.abc import Sequence

@@ -1,5 +1,6 @@
 """A random protein database with its tryptic peptides and decoys."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -80,6 +81,15 @@ def random_abundances(
     amounts = rng.lognormal(0.0, 1.3, groups)
     amounts[rng.choice(groups, int(groups * absent_share), replace=False)] = 0.0
     return amounts[leader]
+
+
+def log2_ratios(
+    rng: np.random.Generator, count: int, changing_share: float, fold_changes: Sequence[float]
+) -> Floats:
+    ratios = np.zeros(count)
+    changing = rng.choice(count, round(count * changing_share), replace=False)
+    ratios[changing] = np.resize(np.log2(fold_changes), len(changing))
+    return ratios
 
 
 def write_fasta(path: Path, proteome: Proteome) -> None:

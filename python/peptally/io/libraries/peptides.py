@@ -1,12 +1,11 @@
 """The peptides of a library, from any notation to ProForma with known masses."""
 
-import re
-
 import polars as pl
 
 from peptally.chem.masses import RESIDUE_MASSES
-from peptally.chem.modifications import label_mass
+from peptally.chem.modifications import SITE_SUFFIX, find_modification, label_mass
 from peptally.chem.notation import SQUARE_BRACKETS, to_proforma
+from peptally.chem.unimod import COMMON
 from peptally.io.libraries.rows import Problems
 from peptally.io.libraries.settings import LibrarySettings
 
@@ -77,13 +76,23 @@ def _unknown_labels(peptides: pl.Series) -> dict[str, int]:
 
 
 def _with_declared(peptides: pl.Series, declared: dict[str, float]) -> pl.Series:
-    """With masses for the unknown names that are declared, with or without sites as in `X (K)`."""
+    """With masses for the names that are declared, with or without sites as in `X (K)`.
+
+    A laboratory's own name may by chance be that of a rare entry of Unimod, so its mass wins.
+    """
+    if not declared:
+        return peptides
+    rare = {
+        known.name.casefold(): mass
+        for name, mass in declared.items()
+        if (known := find_modification(SITE_SUFFIX.sub("", name)))
+    }
+    masses, common = rare | declared, {known.name for known in COMMON}
     shifts = {}
-    for label in _unknown_labels(peptides) if declared else ():
+    for label in peptides.str.extract_all(SQUARE_BRACKETS).explode().drop_nulls().unique():
         name = label[1:-1].casefold()
-        if (
-            mass := declared.get(name, declared.get(re.sub(r" \([^()]*\)$", "", name)))
-        ) is not None:
+        mass = masses.get(name, masses.get(SITE_SUFFIX.sub("", name)))
+        if mass is not None and label[1:-1] not in common:
             shifts[label] = f"[{mass:+.5f}]"
     return _translated(peptides.str.replace_many(shifts))["peptide"] if shifts else peptides
 

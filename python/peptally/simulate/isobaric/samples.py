@@ -1,14 +1,12 @@
 """What sits in each channel of a generated isobaric study."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import polars as pl
 
 from peptally.arrays import Floats
 from peptally.chem.kits import KITS
 from peptally.simulate.isobaric.plan import IsobaricPlan
-from peptally.simulate.proteome import Proteome, random_abundances
+from peptally.simulate.proteome import Proteome, log2_ratios, random_abundances
 
 
 def lay_out_channels(rng: np.random.Generator, plan: IsobaricPlan) -> pl.DataFrame:
@@ -72,12 +70,3 @@ def loaded_amounts(proteins: pl.DataFrame, channels: pl.DataFrame) -> Floats:
             for sample, loading in channels.select("sample", "loading").iter_rows()
         ]
     )
-
-
-def log2_ratios(
-    rng: np.random.Generator, count: int, changing_share: float, fold_changes: Sequence[float]
-) -> Floats:
-    ratios = np.zeros(count)
-    changing = rng.choice(count, round(count * changing_share), replace=False)
-    ratios[changing] = np.resize(np.log2(fold_changes), len(changing))
-    return ratios

@@ -6,9 +6,8 @@ import numpy as np
 import polars as pl
 
 from peptally.arrays import Floats
-from peptally.simulate.isobaric.samples import log2_ratios
 from peptally.simulate.multiplex.plan import MultiplexPlan
-from peptally.simulate.proteome import Proteome, random_abundances, random_proteome
+from peptally.simulate.proteome import Proteome, log2_ratios, random_abundances, random_proteome
 
 _ACETYLATED = 0.7  # of proteins
 _MISSED, _OXIDISED = 0.2, 0.4  # of the peptides that can be
