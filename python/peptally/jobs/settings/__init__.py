@@ -25,7 +25,6 @@ from peptally.io.limits import MAX_SHORT_FILE_BYTES
 from peptally.io.quantities.settings import TableSettings
 from peptally.io.text.decoding import read_text
 from peptally.jobs.options import Overrides as Overrides
-from peptally.jobs.options import PathName as PathName
 from peptally.jobs.stages.settings import ClusterSettings
 from peptally.model.settings import Settings
 from peptally.quantify.presets import PROTEOME_DISCOVERER, QuantifierSettings
