@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from peptally.model.quantities import Abundances
+from peptally.model.quantities import Abundances, Unit
 from peptally.quantify.statistics.comparisons import Measured, compare
 from peptally.quantify.statistics.contrasts import contrasts_of
 from peptally.quantify.statistics.plan import plan_comparisons
@@ -37,7 +37,9 @@ def compared(level, samples, contrast="AB", parts=None, **settings):
     chosen = ComparisonSettings(**settings)
     contrasts = contrasts_of(samples, [contrast if len(contrast) > 2 else "/".join(contrast)])
     plans = plan_comparisons(samples, contrasts, chosen, None)
-    table = compare(Measured(samples, level, parts), contrasts, plans, chosen).proteins
+    table = compare(
+        Measured(samples, {Unit.PROTEIN: level}, parts), contrasts, plans, chosen
+    ).tables[Unit.PROTEIN]
     rows = pl.DataFrame().select(row=pl.int_range(len(level.raw), dtype=pl.UInt32))
     return rows.join(table, on="row", how="left", maintain_order="left")
 

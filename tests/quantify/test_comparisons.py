@@ -9,6 +9,7 @@ from compared import abundances, compared, noisy, sample_table
 from peptally import journal
 from peptally.errors import SettingsError
 from peptally.model.features import Members
+from peptally.model.quantities import Unit
 from peptally.quantify.samples.replicates import group_replicates
 from peptally.quantify.statistics.comparisons import Measured, compare
 from peptally.quantify.statistics.contrasts import Contrast
@@ -128,9 +129,11 @@ def test_background_weight_can_be_normalized():
 def test_tests_can_be_turned_off(choice):
     level, settings = abundances(noisy(30, 4)), ComparisonSettings(**choice)
     samples, contrasts = sample_table("AABB"), [Contrast.ratio(("A",), ("B",))]
-    measured = Measured(samples, level, peptides=(level, Members(np.arange(30), np.arange(31))))
+    measured = Measured(
+        samples, dict.fromkeys(Unit, level), peptides=Members(np.arange(30), np.arange(31))
+    )
     plans = plan_comparisons(samples, contrasts, settings, None)
-    ours = compare(measured, contrasts, plans, settings).peptides
+    ours = compare(measured, contrasts, plans, settings).tables[Unit.PEPTIDE]
     assert ours["p_value"].null_count() == 30
 
 

@@ -81,12 +81,10 @@ def quantify(
         tested = {unit: own.abundances(measured, ions) for unit, own in owners.items()}
     tested = {unit: steps.comparable(own) for unit, own in tested.items()}
     pairs, links = (steps.comparable(ions), members.where(for_pairs)), _peptides_of_proteins(owners)
-    peptides = (tested[Unit.PEPTIDE], links) if links else None
-    found = Measured(features.columns, tested[Unit.PROTEIN], pairs, peptides, features.isobaric)
+    found = Measured(features.columns, tested, pairs, links, features.isobaric)
     compared = compare(found, contrasts, plans, settings.comparisons)
-    tables = {Unit.PROTEIN: compared.proteins, Unit.PEPTIDE: compared.peptides}
     levels = {
-        unit: reordered(steps.level(own.rows, shown[unit], tables[unit]), order, given)
+        unit: reordered(steps.level(own.rows, shown[unit], compared.tables[unit]), order, given)
         for unit, own in owners.items()
     }
     factor = pl.Series(_typical(factors)[order], nan_to_null=True)

@@ -1,4 +1,4 @@
-"""Answering the contrasts of a study, for its proteins and its peptides."""
+"""Answering the contrasts of a study, at each level of roll-up."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ import polars as pl
 from peptally import journal
 from peptally.errors import listed
 from peptally.model.features import Members
-from peptally.model.quantities import COMPARISON_SCHEMA, Abundances, Answer
+from peptally.model.quantities import COMPARISON_SCHEMA, Abundances, Answer, Unit
 from peptally.quantify.statistics import excess_variance, hidden_structure
 from peptally.quantify.statistics.contrasts import Contrast
 from peptally.quantify.statistics.moderated_test import ModeratedFit, Widening
@@ -29,9 +29,9 @@ class Measured:
     """What is compared. `samples` has a row for each column of the matrices."""
 
     samples: pl.DataFrame
-    proteins: Abundances
+    levels: dict[Unit, Abundances]  # the proteins among them
     ions: tuple[Abundances, Members] | None = None  # for pairwise ratios
-    peptides: tuple[Abundances, Members] | None = None
+    peptides: Members | None = None  # those of each protein
     isobaric: bool = False
 
 
@@ -39,8 +39,7 @@ class Measured:
 class Compared:
     """Each table has a row of `COMPARISON_SCHEMA` for each contrast and row with a ratio in it."""
 
-    proteins: pl.DataFrame
-    peptides: pl.DataFrame
+    tables: dict[Unit, pl.DataFrame]
     answers: list[Answer]
     terms: dict[str, dict[str, str | float]]  # each sample's value of what was adjusted for
 
@@ -51,35 +50,31 @@ def compare(
     plans: Sequence[Plan],
     settings: ComparisonSettings,
 ) -> Compared:
-    parts = measured.ions if settings.ratios == "pairwise" else None
-    proteins = LevelComparer.of(measured.proteins, parts, measured.samples, settings, "protein")
-    peptides = measured.peptides and LevelComparer.of(
-        measured.peptides[0], None, measured.samples, settings, "peptide"
-    )
-    found: dict[str, tuple[pl.DataFrame, pl.DataFrame, Answer]] = {}
+    parts = {Unit.PROTEIN: measured.ions} if settings.ratios == "pairwise" else {}
+    levels = {
+        unit: LevelComparer.of(own, parts.get(unit), measured.samples, settings, unit.value)
+        for unit, own in measured.levels.items()
+    }
+    found: dict[str, tuple[dict[Unit, pl.DataFrame], Answer]] = {}
     terms: dict[str, dict[str, str | float]] = {}
-    none = COMPARISON_SCHEMA.to_frame()
     for plan in plans:
-        plan, weights = _refined(plan, proteins, measured.isobaric)
+        plan, weights = _refined(plan, levels[Unit.PROTEIN], measured.isobaric)
         for name in term_columns(plan.samples):
             values = plan.samples.select("sample", name).drop_nulls().rows()
             terms.setdefault(term_name(name), {}).update(values)
-        of_proteins, of_peptides = proteins.moderated(plan), peptides and peptides.moderated(plan)
-        widen: list[Widening] = [lambda _, estimates: estimates] * 2
-        if plan.test == "full" and settings.peptide_variance and of_peptides and measured.peptides:
-            widen = _peptide_widenings(of_proteins, of_peptides, measured.peptides[1])
+        fits = {unit: level.moderated(plan) for unit, level in levels.items()}
+        widen: dict[Unit, Widening] = dict.fromkeys(levels, lambda _, estimates: estimates)
+        if plan.test == "full" and settings.peptide_variance and measured.peptides:
+            widen |= _peptide_widenings(fits[Unit.PROTEIN], fits[Unit.PEPTIDE], measured.peptides)
         for contrast in plan.contrasts:
-            own, lower = proteins.table(of_proteins, contrast, widen[0]), none
-            if peptides and of_peptides:
-                lower = peptides.table(of_peptides, contrast, widen[1])
-            found[contrast.name] = own, lower, _answer(plan, contrast, weights, own, settings)
-    ordered = [found[contrast.name] for contrast in contrasts]
-    return Compared(
-        pl.concat([none, *(one[0] for one in ordered)]),
-        pl.concat([none, *(one[1] for one in ordered)]),
-        [one[2] for one in ordered],
-        terms,
-    )
+            own = {unit: levels[unit].table(fits[unit], contrast, widen[unit]) for unit in levels}
+            found[contrast.name] = (
+                own,
+                _answer(plan, contrast, weights, own[Unit.PROTEIN], settings),
+            )
+    ordered, none = [found[contrast.name] for contrast in contrasts], COMPARISON_SCHEMA.to_frame()
+    tables = {unit: pl.concat([none, *(own[unit] for own, _ in ordered)]) for unit in levels}
+    return Compared(tables, [answer for _, answer in ordered], terms)
 
 
 def _refined(plan: Plan, proteins: LevelComparer, isobaric: bool) -> tuple[Plan, dict[str, float]]:
@@ -116,7 +111,7 @@ def _refined(plan: Plan, proteins: LevelComparer, isobaric: bool) -> tuple[Plan,
 
 def _peptide_widenings(
     proteins: ModeratedFit, peptides: ModeratedFit, members: Members
-) -> list[Widening]:
+) -> dict[Unit, Widening]:
     def widened(is_protein: bool, at: int, found: Estimates) -> Estimates:
         if is_protein:
             return excess_variance.with_peptide_bias(
@@ -128,7 +123,7 @@ def _peptide_widenings(
         excess_variance.peptide_bias(own, peptides.intensity, members, whole.value)
         for own, whole in zip(peptides.estimates, proteins.estimates, strict=True)
     ]
-    return [partial(widened, True), partial(widened, False)]
+    return {Unit.PROTEIN: partial(widened, True), Unit.PEPTIDE: partial(widened, False)}
 
 
 def _answer(

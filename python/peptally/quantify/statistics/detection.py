@@ -147,7 +147,7 @@ class Detection:
 
         def chance(ratio: Floats | float) -> Floats:
             misses = np.where(sought, self._misses(level - ratio, ions, absent)[0], 1)
-            return np.maximum((posterior * misses.prod(axis=2)).sum(axis=1), least)
+            return np.asarray((posterior * misses.prod(axis=2)).sum(axis=1).clip(least))
 
         low, high = np.full(len(level), -cap), np.full(len(level), cap)
         bounded = chance(low) < _TAIL
