@@ -19,7 +19,6 @@ import polars as pl
 
 from peptally.errors import OutputError
 from peptally.io.files import atomic_output, digest_of, writing
-from peptally.io.files import stamp_of as stamp_of
 
 STAGES = "stages"
 _RECORD, _MARKER = "stage.json", "README.txt"
