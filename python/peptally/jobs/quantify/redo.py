@@ -43,17 +43,19 @@ def folder_outputs(
         )
 
     proteins, runs = read_sequences(folder), record["runs"]
-    tag = DecoyTag(**record["decoy_tag"]) if record.get("decoy_tag") else None
+    tag = DecoyTag(**record["decoy_tag"]) if kind != "swath" and record["decoy_tag"] else None
     if kind == "swath":
         design = label_free(design, list(runs)) if design else earlier
         _check_search(folder, record, settings)
         check_job(design, settings)
         outputs = swath_outputs(read_compact_ions(stored), proteins, design, settings)
         add_runs(outputs, runs, design, settings)
+        outputs.findings["dia_search"] = record["dia_search"]
     elif kind == "multiplex":
         ions = read_ions(stored)
         design = labelled_design(design, list(runs), ions.channels) if design else earlier
         outputs = multiplex_outputs(ions, proteins, tag, design, settings)
+        outputs.findings["labels"] = record["labels"]
     else:
         name, channels, mz, tag_mass = record["kit"].values()
         kit = Kit(name, tuple(channels), tuple(mz), tag_mass)
@@ -69,9 +71,7 @@ def folder_outputs(
 
 def _carry_over(folder: Path, record: dict[str, Any], outputs: Outputs) -> None:
     """What was found in the spectra still holds, and so does what was said about them."""
-    for name in ("runs", "labels", "dia_search"):
-        if name in record:
-            outputs.findings.setdefault(name, record[name])
+    outputs.findings.setdefault("runs", record["runs"])
     for finding in record["findings"]:
         if finding["kind"] == journal.Finding.FIXED_SCORE:
             journal.note(**finding)
