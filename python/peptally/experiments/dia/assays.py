@@ -7,6 +7,7 @@ import polars as pl
 
 from peptally import journal
 from peptally.arrays import Ints
+from peptally.chem.fragments import N_TERMINAL_SERIES
 from peptally.chem.masses import RESIDUE_MASSES
 from peptally.chem.notation import SQUARE_BRACKETS
 from peptally.errors import InputError
@@ -99,7 +100,7 @@ def with_decoys(targets: Library) -> Library:
         for column in residues
     )
     length = pl.lit(targets.assays["sequence"].str.len_bytes()).gather("assay")
-    from_n = pl.col("ion_type").is_in(["a", "b", "c"]).fill_null(False)
+    from_n = pl.col("ion_type").is_in(N_TERMINAL_SERIES).fill_null(False)
     own, far = (
         pl.when(from_n).then(a).otherwise(b) for a, b in ((near_n, near_c), (near_c, near_n))
     )

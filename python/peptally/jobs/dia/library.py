@@ -6,12 +6,12 @@ from pathlib import Path
 import polars as pl
 
 from peptally import journal
+from peptally.chem.fragments import precursor_mz
 from peptally.experiments.dia.assays import DECOY_TAG, target_assays
 from peptally.experiments.dia.label_forms import one_form_each
 from peptally.inference.decoys import detect_decoy_tag
 from peptally.inference.mapping import locate
 from peptally.io.libraries.dialects import read_any_library
-from peptally.io.libraries.ions import precursor_mz
 from peptally.jobs.inputs import read_databases
 from peptally.jobs.settings import SwathSettings
 from peptally.model.identifications import PROTEIN_SCHEMA
