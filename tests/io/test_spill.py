@@ -6,6 +6,7 @@ import pytest
 
 from peptally.errors import OutputError
 from peptally.io.results import spill
+from peptally.io.scratch import spilling_into
 
 
 def tables():
@@ -29,10 +30,21 @@ def test_gives_back_what_it_was_given(monkeypatch, held, rows):
 
 
 def test_a_full_disk_is_named(monkeypatch):
-    def full():
+    def full(dir):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(spill, "_BYTES_HELD", 0)
     monkeypatch.setattr(tempfile, "TemporaryFile", full)
     with pytest.raises(OutputError, match=r"No space left on device.*TMPDIR"):
         spill.Spill().append(tables()[0])
+
+
+def test_a_job_spills_into_its_folder_and_leaves_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr(spill, "_BYTES_HELD", 0)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "gone"))
+    with spilling_into(tmp_path):
+        kept = spill.Spill()
+    kept.append(tables()[0])
+    np.testing.assert_equal(kept.read(0), tables()[0])
+    del kept
+    assert not list(tmp_path.iterdir())

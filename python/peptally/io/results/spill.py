@@ -1,19 +1,14 @@
 """Tables of numbers that a cohort has too many of to hold, kept in one temporary file."""
 
-import tempfile
-import weakref
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
-from io import BufferedRandom
-from threading import Lock
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from peptally.arrays import Columns
-from peptally.errors import OutputError
+from peptally.io.scratch import ScratchFile
 
 _BYTES_HELD = 200_000_000
 
@@ -26,15 +21,11 @@ class _Stored:
 
 
 class Spill:
-    """A list of tables. The first stay in memory, so an ordinary study never touches the disk.
-
-    The file has no name, so no crash leaves it behind.
-    """
+    """A list of tables. The first stay in memory, so an ordinary study never touches the disk."""
 
     def __init__(self) -> None:
         self._tables: list[dict[str, NDArray[Any] | _Stored]] = []
-        self._bytes, self._lock = 0, Lock()
-        self._file: BufferedRandom | None = None
+        self._bytes, self._file = 0, ScratchFile("The runs' scores and areas")
 
     def __len__(self) -> int:
         return len(self._tables)
@@ -55,7 +46,7 @@ class Spill:
         }
 
     def _write(self, column: NDArray[Any]) -> _Stored:
-        with self._opened() as file:
+        with self._file.opened() as file:
             offset = file.seek(0, 2)
             file.write(np.ascontiguousarray(column).ravel().data)
             file.flush()
@@ -65,22 +56,7 @@ class Spill:
         wanted = range(stored.shape[0])[rows]
         column = np.empty((len(wanted), *stored.shape[1:]), stored.dtype)
         if column.size:
-            with self._opened() as file:
+            with self._file.opened() as file:
                 file.seek(stored.offset + wanted.start * (column.nbytes // len(column)))
                 file.readinto(column.ravel().data)
         return column
-
-    @contextmanager
-    def _opened(self) -> Iterator[BufferedRandom]:
-        try:
-            with self._lock:
-                if self._file is None:
-                    self._file = tempfile.TemporaryFile()  # noqa: SIM115
-                    # Closing the buffer would try again to write what a full disk has refused.
-                    weakref.finalize(self, self._file.raw.close)
-                yield self._file
-        except OSError as error:
-            raise OutputError(
-                f"The runs' scores and areas cannot be kept in {tempfile.gettempdir()}: "
-                f"{error.strerror}. Name a folder with more room in the variable TMPDIR."
-            ) from None
