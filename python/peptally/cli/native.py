@@ -1,5 +1,6 @@
 """The native commands."""
 
+import os
 from enum import StrEnum
 from inspect import Parameter, Signature
 from itertools import starmap
@@ -154,7 +155,12 @@ def settings(
 
 
 def _run_job(command: str, options: dict[str, Any]) -> None:
-    with progress_bars(), explaining_mix_ups(options):
+    from peptally.io.results.stage_store import STAGES
+    from peptally.jobs.stages.digests import hashing_ahead
+
+    # The imports leave a core idle. A job that is resumed may know the digest already.
+    first = [] if os.path.lexists(options["out"] / STAGES) else options.get("runs", [])[:1]
+    with hashing_ahead(first), progress_bars(), explaining_mix_ups(options):
         results = getattr(peptally, f"run_{command}")(**options)
     _summarise(results)
 

@@ -86,7 +86,7 @@ class Outputs:
     findings: dict[str, object] = field(default_factory=dict)  # for `run.json`
     digests: dict[Path, str] = field(default_factory=dict)  # of the inputs that have been hashed
     precursors: LongTable | None = None  # if it is not among `tables`
-    # Like `writers`, but run beside them on another thread.
+    # Like `writers`, but run beside them and the report, which therefore cannot tell of them.
     exports: dict[str, Callable[[Path], object]] = field(default_factory=dict)
     earlier: Sequence[str] = ()  # warnings of the job that is redone, which may or may not hold
 
@@ -144,23 +144,23 @@ def _store(
     xlsx: bool,
 ) -> None:
     files = [(role, path) for role, paths in inputs.items() for path in paths]
-    with staged_results(folder, record) as stage, Workers(1) as pool:
+    with staged_results(folder, record) as stage, Workers(2) as pool:
         with timed("writing"):
-            identities = pool.map(lambda f: describe_input(f[1], outputs.digests.get(f[1])), files)
-            exports = [pool.submit(write, stage / name) for name, write in outputs.exports.items()]
+            aside = [pool.submit(write, stage / name) for name, write in outputs.exports.items()]
             for name, table in outputs.tables.items():
-                write_tsv(stage / f"{name}.tsv", table)
+                aside.append(pool.submit(write_tsv, stage / f"{name}.tsv", table))
             if outputs.precursors:
                 write_tsv_parts(stage / "precursors.tsv", outputs.precursors.parts())
             for name, write in outputs.writers.items():
                 write(stage / name)
             for position, path in enumerate(inputs.get("normalization", ())):
                 shutil.copyfile(path, stage / reference_copy(position))
-            for export in exports:
-                export.result()
             record["inputs"] = [
-                {"role": role, **identity}
-                for (role, _), identity in zip(files, identities, strict=True)
+                {"role": role, **describe_input(path, outputs.digests.get(path))}
+                for role, path in files
             ]
         with timed("report"):
             write_report(stage, study, stage / "ions.parquet", xlsx)
+        with timed("writing"):
+            for writing in aside:
+                writing.result()

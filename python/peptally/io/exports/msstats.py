@@ -1,5 +1,6 @@
 """The input tables of MSstats and MSstatsTMT."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -60,17 +61,35 @@ def write_msstats_tmt(path: Path, ions: Ions, protein_group: pl.Series, design: 
     """
     annotation = _annotation(design, ions.channels)
     psms = _strongest_psms(ions, protein_group)
-    width = len(ions.channels)
+    runs = pl.Enum(pl.concat([annotation["run"], psms["run"]]).unique())
+    run = pl.col("run").cast(runs).to_physical()
+    # Runs by channels: the row of the annotation, if the design has one.
+    described = np.full((len(runs.categories), len(ions.channels)), -1)
+    described[tuple(annotation.select(run, "position").to_numpy().T)] = range(annotation.height)
+    # Text is made once for each PSM and each channel, and not for each of their pairs.
+    of_channel = annotation.select(middle=_joined(COLUMNS[4:10]), fraction=_joined(["Fraction"]))
     with path.open("wb") as stream:
-        for start in range(0, max(psms.height, 1), _PSMS_PER_SLICE):
-            part = psms.slice(start, _PSMS_PER_SLICE)
-            values = ions.abundance[part["row"].to_numpy()].ravel()
-            cells = part[np.repeat(np.arange(part.height), width)].with_columns(
-                position=np.tile(np.arange(width), part.height),
-                Intensity=pl.Series(values, nan_to_null=True),
-            )
-            table = cells.join(annotation, on=["run", "position"], maintain_order="left")
-            table.select(COLUMNS).write_csv(stream, include_header=not start, null_value="NA")
+        pl.DataFrame(schema=COLUMNS).write_csv(stream)
+        for part in psms.iter_slices(_PSMS_PER_SLICE):
+            of_psm = part.select(first=_joined(COLUMNS[:4]), last=_joined(COLUMNS[12:]))
+            cells = described[part.select(run).to_series().to_numpy()]
+            has_row = cells >= 0
+            values = ions.abundance[part["row"].to_numpy()][has_row]
+            table = of_psm[has_row.nonzero()[0]].hstack(of_channel[cells[has_row]])
+            table.select(
+                "first", "middle", pl.Series("value", values, nan_to_null=True), "fraction", "last"
+            ).write_csv(stream, include_header=False, null_value="NA", quote_style="never")
+
+
+def _joined(columns: Sequence[str]) -> pl.Expr:
+    """Adjacent cells of a CSV row, as one text."""
+
+    def cell(text: pl.Expr) -> pl.Expr:
+        needy = pl.when(text.str.contains(r'[,"\r\n]|^$')).then(text)
+        quoted = '"' + needy.str.replace_all('"', '""', literal=True) + '"'
+        return pl.coalesce(quoted, text, pl.lit("NA"))
+
+    return pl.concat_str((cell(pl.col(name).cast(pl.String)) for name in columns), separator=",")
 
 
 def _strongest_psms(ions: Ions, protein_group: pl.Series) -> pl.DataFrame:

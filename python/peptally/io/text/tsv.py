@@ -8,6 +8,7 @@ import polars as pl
 from peptally.errors import file_error
 from peptally.io.files import open_input, read_head
 
+_SUSPECT = r"^\s*[=@+-]"  # as all formulas begin; far quicker to rule out
 _COMMAND = r"(?s)^\s*(?:[=@]|[+-].*[(|!])"
 # A sign before a name, as in `+Dox`, makes a formula too. `-/-` has no operand, and stays text.
 _SIGNED = r"""^\s*[+-][\s+-]*[\w"'$#@.\[{\\]"""
@@ -47,7 +48,7 @@ def write_tsv_parts(path: Path, parts: Iterable[pl.DataFrame]) -> None:
 
 
 def _safe(table: pl.DataFrame) -> pl.DataFrame:
-    texts = [name for name, dtype in table.schema.items() if dtype == pl.String]
+    texts = [c.name for c in table if c.dtype == pl.String and c.str.contains(_SUSPECT).any()]
     # Columns are reached by position: polars reads a name like `^a$` or `*` as a pattern.
     safe = table.with_columns(as_text(pl.nth(table.columns.index(n))).alias(n) for n in texts)
     safe.columns = pl.select(as_text(pl.lit(pl.Series(table.columns)))).to_series().to_list()

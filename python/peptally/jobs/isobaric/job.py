@@ -25,8 +25,10 @@ from peptally.jobs.opening import command, opened
 from peptally.jobs.options import Files, IsobaricOptions
 from peptally.jobs.quantifier import check_job
 from peptally.jobs.results import Results
+from peptally.jobs.runs import run_names
 from peptally.jobs.settings import IsobaricSettings
 from peptally.jobs.stages.job import Job, spectra_job
+from peptally.jobs.stages.stage import Task
 from peptally.model.design import Design
 from peptally.model.identifications import Identifications, Score
 from peptally.model.ions import Ions, columns_of
@@ -47,9 +49,13 @@ def run_isobaric(runs: Files, **options: Unpack[IsobaricOptions]) -> Results:
         "isobaric", settings, inputs, options.get("out"), options.get("threads")
     ) as job:
         with journal.timed("reading PSMs and design"):
-            psms, evidence, certificates = _prepare(job, settings)
+            kit, design, certificates = _prepare(job, settings)
+            tasks = _reading_tasks(job, kit, settings)
+            psms = job.load_psms(run_names(inputs["run"]), settings.decoys) if inputs["ids"] else None
+            tag_mass = None if kit else tag_mass_of(psms.psms["peptide"] if psms else None, design)
+            evidence = KitEvidence(kit, tag_mass, design)
         with journal.timed("reading spectra"):
-            done = _quantify_runs(job, psms, evidence, certificates, settings)
+            done = _quantify_runs(job, tasks, psms, evidence, certificates, settings)
         first = next(iter(done.values()))
         ions, used = Ions.concatenate([run.ions for run in done.values()]), first.layout.kit
         plan = None if psms is None else _fitted_design(job, evidence.design, done)
@@ -100,8 +106,8 @@ def _default_design(names: Sequence[str], done: Sequence[RunResult]) -> Design:
 
 def _prepare(
     job: Job, settings: IsobaricSettings
-) -> tuple[Identifications | None, KitEvidence, dict[str, Certificate]]:
-    """Read and cross-check everything but the spectra."""
+) -> tuple[Kit | None, Design | None, dict[str, Certificate]]:
+    """Read and cross-check everything but the spectra and PSMs."""
     names, inputs = job.admit(), job.inputs
     kit = _named_kit(settings.kit, inputs["kit"])
     if not inputs["ids"] and job.folder and "design" in earlier_record(job.folder):
@@ -116,9 +122,14 @@ def _prepare(
         fit_channels(design, kit)
     if inputs["fasta"] and not inputs["ids"]:
         raise SettingsError("--fasta needs peptides to map. Give the search results with --ids.")
-    psms = job.load_psms(names, settings.decoys) if inputs["ids"] else None
-    tag_mass = None if kit else tag_mass_of(psms.psms["peptide"] if psms else None, design)
-    return psms, KitEvidence(kit, tag_mass, design), certificates
+    return kit, design, certificates
+
+
+def _reading_tasks(job: Job, kit: Kit | None, settings: IsobaricSettings) -> dict[str, Task]:
+    """By run. The first begins at once, as reading PSMs leaves the other cores idle."""
+    reading = ReporterReading.of(kit, settings.extraction)
+    first, *others = (job.task(name, reading) for name in job.runs)
+    return {task.run: task for task in (job.begin(first), *others)}
 
 
 def _named_kit(name: str | None, tables: Sequence[Path]) -> Kit | None:
@@ -150,6 +161,7 @@ def _certificates(
 
 def _quantify_runs(
     job: Job,
+    tasks: Mapping[str, Task],
     psms: Identifications | None,
     evidence: KitEvidence,
     certificates: Mapping[str, Certificate],
@@ -162,8 +174,7 @@ def _quantify_runs(
         if psms:
             fit_psms(run, psms.psms, settings.matching)
 
-    reading = ReporterReading.of(evidence.named, settings.extraction)
-    stored = job.perform([job.task(name, reading) for name in job.runs], fits, evidence.named)
+    stored = job.perform([tasks[name] for name in job.runs], fits, evidence.named)
     by_run = psms.psms.partition_by("run", as_dict=True) if psms else {}
     score = psms.score if psms else Score("none", higher_is_better=True)
 

@@ -144,6 +144,18 @@ class Job:
         task = partial(Task, stage, self.runs[name], self.store.place(stage.name, name))
         return task(tables or {}) if self.folder else task(tables or {}, program=None)
 
+    def begin(self, task: Task) -> Task:
+        """The task, already under way beside the reading of the other inputs, if it is surely due.
+
+        It stores nothing until it is given to `perform`, and stops if the job fails before that.
+        """
+        if self.threads == 1 or self.settings.cluster.is_used or before_stage.get():
+            return task
+        if task.place.exists():
+            return task
+        pool = self.cleanup.enter_context(Workers(1))
+        return replace(task, begun=pool.submit(task.work, memory_budget(self.memory)))
+
     def perform(
         self, tasks: list[Task], fits: Fit | None = None, kit: Kit | None = None
     ) -> dict[str, StoredResult]:

@@ -4,8 +4,9 @@ import hashlib
 import json
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
+from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -16,8 +17,9 @@ import peptally
 from peptally import _core, journal
 from peptally.errors import file_error, listed
 from peptally.interrupts import Workers
-from peptally.io.files import digest_of, run_name, stamp_of
+from peptally.io.files import run_name, stamp_of
 from peptally.io.results.stage_store import StoredResult
+from peptally.jobs.stages.digests import run_digest
 
 Tables = Mapping[str, pl.DataFrame]
 
@@ -29,12 +31,6 @@ def program_identity() -> str:
     for source in [*sorted(package.rglob("*.py")), Path(_core.__file__)]:
         digest.update(source.read_bytes())
     return f"{_core.__version__}+{digest.hexdigest()[:12]}"
-
-
-@lru_cache(maxsize=10_000)
-def _digest(path: Path, *_stamp: int) -> str:
-    """A file that two stages read is hashed once."""
-    return digest_of(path)
 
 
 class Found(NamedTuple):
@@ -80,6 +76,7 @@ class Task:
     tables: Mapping[str, Table] = field(default_factory=dict)
     # None if the result is not kept beyond the job. Then nothing needs to be identified.
     program: str | None = field(default_factory=program_identity)
+    begun: Future[tuple[StoredResult, Tables]] | None = None  # a call of `work` on another thread
 
     @property
     def run(self) -> str:
@@ -105,7 +102,7 @@ class Task:
             return f"{damaged_table} is damaged"
         if (stamp := stamp_of(self.path)) == stored.stamp:
             return stored
-        if stamp[0] != stored.stamp[0] or _digest(self.path.resolve(), *stamp) != stored.sha256:
+        if stamp[0] != stored.stamp[0] or run_digest(self.path, stamp) != stored.sha256:
             return f"the content of {self.path.name} has changed"
         return replace(stored, stamp=stamp).saved({})  # only copied or touched
 
@@ -125,15 +122,20 @@ class Task:
 
     def perform(self, memory: int) -> StoredResult:
         """Do the work and store it. What it has to say is stored too, and not yet told."""
+        result, tables = self.begun.result() if self.begun else self.work(memory)
+        return result.saved(tables)
+
+    def work(self, memory: int) -> tuple[StoredResult, Tables]:
+        """The result and its tables, of which nothing is written yet."""
         stamp, tables = stamp_of(self.path), {n: table.rows for n, table in self.tables.items()}
         with Workers(1) as pool, journal.recording(silent=True) as said:
             # Beside the work, so that the file comes from the disk only once.
             digest = pool.submit(
-                lambda: _digest(self.path.resolve(), *stamp) if self.program else ""
+                lambda: run_digest(self.path, stamp) if self.program else ""
             )
             found = self.stage.work(self.path, tables, memory)
         if stamp_of(self.path) != stamp:
             raise file_error(self.path, "it changed while it was read. Let its copying finish.")
         told = said.stored()
         result = StoredResult(self.place, self.key, digest.result(), stamp, found.facts, told, {})
-        return result.saved(found.tables)
+        return result, found.tables

@@ -7,12 +7,14 @@ strong they are. This is fitted within conditions, so that true changes have no 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 import scipy
 
 from peptally.arrays import Floats, Ints, Mask
+from peptally.interrupts import Workers
 from peptally.model.row_statistics import row_means
 
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(11)
@@ -39,15 +41,15 @@ class Sightings:
         rows = np.flatnonzero(self.seen.sum(axis=1))
         return type(self)(self.logs[rows], self.ions[rows], self.sought[rows])
 
-    @property
+    @cached_property
     def seen(self) -> Mask:
         return ~np.isnan(self.logs)
 
-    @property
+    @cached_property
     def level(self) -> Floats:
         return row_means(self.logs)
 
-    @property
+    @cached_property
     def typical_ions(self) -> Floats:
         return row_means(np.where(self.seen, self.ions, np.nan)).clip(1)
 
@@ -72,11 +74,12 @@ class Detection:
         precision = np.append(_SPREAD, np.full(len(condition), _LIMIT_SPREAD)) ** -2.0
 
         def judged(parameters: Floats) -> tuple[float, Floats]:
+            with Workers(2) as pool:
+                scored = list(pool.map(lambda part: cls(parameters)._scores(*part), parts))
             offset = parameters - expected
             value, slope = -0.5 * precision @ offset**2, -precision * offset
             curvature = np.diag(precision)
-            for part, own in parts:
-                likelihood, scores = cls(parameters)._scores(part, own)
+            for own, (likelihood, scores) in zip(groups, scored, strict=True):
                 at = np.append(np.arange(3), 3 + own)
                 value, slope[at] = value + likelihood, slope[at] + scores.sum(axis=0)
                 curvature[np.ix_(at, at)] += scores.T @ scores
