@@ -29,6 +29,7 @@ from peptally.interrupts import Workers
 from peptally.io.files import run_name, scratch_folder
 from peptally.io.results.folder import holding
 from peptally.io.results.stage_store import STAGES, StageStore, StoredResult
+from peptally.io.scratch import spilling_into
 from peptally.io.spectra import open_run
 from peptally.jobs.check.fit import Fit, try_out
 from peptally.jobs.inputs import read_designs
@@ -74,6 +75,7 @@ def spectra_job(
         store = StageStore((folder or stack.enter_context(scratch_folder())) / STAGES)
         store.claim()
         stack.callback(store.drop_if_unused)
+        stack.enter_context(spilling_into(store.root if folder else None))
         said = stack.enter_context(journal.recording())
         yield Job(command, settings, inputs, folder, store, said, threads, asked, stack)
 

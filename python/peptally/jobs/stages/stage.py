@@ -19,6 +19,7 @@ from peptally.errors import file_error, listed
 from peptally.interrupts import Workers
 from peptally.io.files import run_name, stamp_of
 from peptally.io.results.stage_store import StoredResult
+from peptally.io.scratch import spilling_into
 from peptally.jobs.stages.digests import run_digest
 
 Tables = Mapping[str, pl.DataFrame]
@@ -133,7 +134,8 @@ class Task:
             digest = pool.submit(
                 lambda: run_digest(self.path, stamp) if self.program else ""
             )
-            found = self.stage.work(self.path, tables, memory)
+            with spilling_into(self.place.parents[1] if self.program else None):
+                found = self.stage.work(self.path, tables, memory)
         if stamp_of(self.path) != stamp:
             raise file_error(self.path, "it changed while it was read. Let its copying finish.")
         told = said.stored()
