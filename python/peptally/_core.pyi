@@ -63,15 +63,11 @@ class MzmlScanner:
 def decode_blobs(blobs: Sequence[bytes], codes: Sequence[int]) -> tuple[Floats, Ints]:
     """All values, and how many each blob holds. Raises `DecodeError(problem, position)`."""
 
-def decode_arrays(
-    text: NDArray[np.uint8],
-    start: Sequence[int],
-    end: Sequence[int],
-    length: Sequence[int],
-    compression: Sequence[int],
-    encoding: Sequence[int],
-) -> Floats:
-    """Raises `DecodeError(problem, position of the array)`."""
+def decode_arrays(text: NDArray[np.uint8], arrays: Ints, out: Floats) -> None:
+    """Fills `out`. `arrays` has rows of start, end, length, compression and encoding.
+
+    Raises `DecodeError(problem, position of the array)`.
+    """
 
 # Peaks
 
@@ -238,6 +234,13 @@ def spell_rows(
     columns: Sequence[Floats32 | tuple[Floats32, Ints] | tuple[list[str], NDArray[np.uint32]]],
     rows: int,
 ) -> NDArray[np.uint8]: ...
+def rewrite_multiplets(
+    content: bytes,
+    last_id: int,
+    completions: Sequence[object],
+    books: object,
+    selections: Sequence[tuple[Sequence[bool], bool]],
+) -> list[NDArray[np.uint8]] | None: ...
 def encode_traces(traces: Traces, time_scale: float | None) -> tuple[list[str], list[str]]: ...
 def encode_trace_blobs(
     traces: Traces, time_scale: float | None

@@ -7,6 +7,10 @@ use rayon::prelude::*;
 use super::limits::MAX_ARRAY_LENGTH;
 use super::{numpress, shuffled};
 
+/// libdeflate leaves its fast loop some 300 bytes before the end of its room, which for a fragment
+/// spectrum would be a fifth of the array.
+const SPARE_ROOM: usize = 512;
+
 #[derive(Clone, Copy)]
 pub enum Encoding {
     Float32,
@@ -128,7 +132,7 @@ pub fn decode_all(arrays: &[Encoded], mut out: &mut [f64]) -> Result<(), (usize,
     let fault = (arrays, slots)
         .into_par_iter()
         .enumerate()
-        .with_min_len(8)
+        .with_min_len(16)
         .map_init(Decoder::default, |decoder, (position, (array, slot))| {
             decoder
                 .decode(array, slot)
@@ -141,16 +145,19 @@ pub fn decode_all(arrays: &[Encoded], mut out: &mut [f64]) -> Result<(), (usize,
 
 impl Decoder {
     fn decode(&mut self, array: &Encoded, out: &mut [f64]) -> Result<(), ArrayError> {
-        let wrong_length = ArrayError::Length(out.len());
         let packed = unbase64(array.base64, &mut self.packed)?;
         let bytes = self.unpacker.unpack(packed, array)?;
-        let mut unpress = |codec: fn(&[u8], &mut Vec<f64>) -> _, out: &mut [f64]| {
+        let mut unpress = |codec: fn(&[u8], &mut Vec<f64>) -> Result<(), numpress::Damaged>,
+                           out: &mut [f64]| {
             self.numbers.clear();
             if !bytes.is_empty() {
                 codec(bytes, &mut self.numbers)?;
             }
-            let fits = self.numbers.len() == out.len();
-            Ok::<_, numpress::Damaged>(fits.then(|| out.copy_from_slice(&self.numbers)))
+            if self.numbers.len() != out.len() {
+                return Err(ArrayError::Length(out.len()));
+            }
+            out.copy_from_slice(&self.numbers);
+            check_finite(out)
         };
         match array.encoding {
             Encoding::Float32 => widen(bytes, out, |b| f32::from_le_bytes(b).into()),
@@ -159,12 +166,10 @@ impl Decoder {
             Encoding::BigEndianFloat64 => widen(bytes, out, f64::from_be_bytes),
             Encoding::Int32 => widen(bytes, out, |b| i32::from_le_bytes(b).into()),
             Encoding::Int64 => widen(bytes, out, |b| i64::from_le_bytes(b) as f64),
-            Encoding::NumpressLinear => unpress(numpress::linear, out)?,
-            Encoding::NumpressPositiveInteger => unpress(numpress::positive_integer, out)?,
-            Encoding::NumpressShortLoggedFloat => unpress(numpress::short_logged_float, out)?,
+            Encoding::NumpressLinear => unpress(numpress::linear, out),
+            Encoding::NumpressPositiveInteger => unpress(numpress::positive_integer, out),
+            Encoding::NumpressShortLoggedFloat => unpress(numpress::short_logged_float, out),
         }
-        .ok_or(wrong_length)?;
-        check_finite(out)
     }
 }
 
@@ -177,7 +182,7 @@ impl Unpacker {
             _ if packed.is_empty() => Ok(packed),
             Compression::None => Ok(packed),
             Compression::Zlib => {
-                let room = at_least(&mut self.inflated, most);
+                let room = at_least(&mut self.inflated, most + SPARE_ROOM);
                 match self.zlib.zlib_decompress(packed, room) {
                     Ok(size) => Ok(&room[..size]),
                     Err(DecompressionError::BadData) => Err(ArrayError::Zlib),
@@ -214,9 +219,15 @@ impl Unpacker {
 }
 
 pub(super) fn check_finite(values: &[f64]) -> Result<(), ArrayError> {
-    // Without an early exit, this loop is vectorised.
-    let finite = values.iter().fold(true, |all, x| all & x.is_finite());
-    finite.then_some(()).ok_or(ArrayError::NotFinite)
+    all_finite(values.iter().copied())
+}
+
+/// Only an exponent of all ones carries into the sign bit. Tested so, the loop is vectorised.
+#[inline]
+fn all_finite(values: impl Iterator<Item = f64>) -> Result<(), ArrayError> {
+    let carried = |x: f64| (x.to_bits() & f64::INFINITY.to_bits()) + f64::MIN_POSITIVE.to_bits();
+    let any = values.fold(0, |any, x| any | carried(x));
+    (any >> 63 == 0).then_some(()).ok_or(ArrayError::NotFinite)
 }
 
 pub(super) fn at_least(buffer: &mut Vec<u8>, size: usize) -> &mut [u8] {
@@ -242,10 +253,13 @@ fn widen<const N: usize>(
     bytes: &[u8],
     out: &mut [f64],
     convert: impl Fn([u8; N]) -> f64,
-) -> Option<()> {
-    (bytes.len() == N * out.len()).then(|| {
-        for (value, &chunk) in out.iter_mut().zip(bytes.as_chunks().0) {
-            *value = convert(chunk);
-        }
-    })
+) -> Result<(), ArrayError> {
+    if bytes.len() != N * out.len() {
+        return Err(ArrayError::Length(out.len()));
+    }
+    let pairs = out.iter_mut().zip(bytes.as_chunks().0);
+    all_finite(pairs.map(|(value, &chunk)| {
+        *value = convert(chunk);
+        *value
+    }))
 }

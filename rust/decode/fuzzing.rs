@@ -17,7 +17,7 @@ pub fn mzml(bytes: &[u8]) {
         return;
     };
     assert!(batch.consumed <= text.len());
-    for array in batch.records.iter().flat_map(|record| &record.arrays) {
+    for array in batch.parts.iter().flat_map(|part| &part.arrays) {
         let length = array.length.unwrap_or(0).min(4096) as usize;
         let packed = |encoding| Compression::ALL.map(|compression| (encoding, compression));
         for (encoding, compression) in Encoding::ALL.into_iter().flat_map(packed) {

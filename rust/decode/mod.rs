@@ -6,6 +6,8 @@ pub mod blobs;
 pub mod fuzzing;
 mod limits;
 pub mod mzml;
+pub mod mzml_columns;
+mod mzml_steps;
 pub mod numpress;
 mod shuffled;
 mod tags;

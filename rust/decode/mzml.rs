@@ -8,7 +8,8 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::limits::{MAX_DEPTH, MAX_RECORD_TAGS};
-use super::tags::{Form, Malformed, Tag, next_tag};
+use super::mzml_steps::{Attributes, Step, Steps, read_tag};
+use super::tags::{Form, Malformed};
 
 /// The part of a record that a term describes.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -19,42 +20,45 @@ pub enum Scope {
     Product = 3,
 }
 
-const REMEMBERED_TAGS: usize = 500;
+/// How many records one thread scans in a row.
+const PART_RECORDS: usize = 64;
 
 pub const NO_UNIT: i16 = -1;
 pub const OTHER_UNIT: i16 = -2;
 
-#[derive(Clone, Debug)]
-pub struct Term {
+#[derive(Debug)]
+pub struct Term<'a> {
     pub scope: Scope,
-    /// Which precursor or array of the record it belongs to.
-    pub part: usize,
+    /// Which record, precursor or array it belongs to.
+    pub owner: usize,
     /// Position in the scanner's list of terms; units are looked up in the same list.
     pub term: i16,
     pub unit: i16,
     /// NaN if the value is absent or no number.
     pub number: f64,
     /// The value as written, if it is no number.
-    pub text: Option<Box<[u8]>>,
+    pub text: Option<&'a [u8]>,
 }
 
 #[derive(Debug)]
 pub struct Array {
+    pub record: usize,
     pub base64: Range<usize>,
     pub length: Option<u32>,
 }
 
+/// Records that follow each other.
 #[derive(Debug, Default)]
-pub struct Record<'a> {
-    pub id: Option<&'a [u8]>,
-    pub terms: Vec<Term>,
-    /// Each precursor's `spectrumRef`.
-    pub precursors: Vec<Option<&'a [u8]>>,
+pub struct Records<'a> {
+    pub ids: Vec<Option<&'a [u8]>>,
+    pub terms: Vec<Term<'a>>,
+    /// Each precursor's record and `spectrumRef`.
+    pub precursors: Vec<(usize, Option<&'a [u8]>)>,
     pub arrays: Vec<Array>,
 }
 
 pub struct Batch<'a> {
-    pub records: Vec<Record<'a>>,
+    pub parts: Vec<Records<'a>>,
     /// What follows this position belongs to the next batch.
     pub consumed: usize,
     pub list_ended: bool,
@@ -73,50 +77,11 @@ pub struct Scanner {
     record_name: Vec<u8>,
     /// Accessions of cvParams and names of userParams, with their positions as given.
     wanted: FxHashMap<Box<[u8]>, i16>,
-    groups: FxHashMap<Vec<u8>, Vec<Term>>,
+    groups: FxHashMap<Vec<u8>, Vec<SharedTerm>>,
 }
 
-/// The attributes that matter, of whichever tag was read last.
-#[derive(Default)]
-struct Attributes<'a> {
-    accession: Option<&'a [u8]>,
-    name: Option<&'a [u8]>,
-    value: Option<&'a [u8]>,
-    unit_accession: Option<&'a [u8]>,
-    unit_name: Option<&'a [u8]>,
-    id: Option<&'a [u8]>,
-    reference: Option<&'a [u8]>,
-    length: Option<&'a [u8]>,
-}
-
-/// A tag as it was read. Most tags of a record repeat those of the one before, byte for byte, and
-/// are only compared with them.
-struct Step<'a> {
-    /// From the end of the tag before to the end of this one.
-    text: &'a [u8],
-    /// How much of that stands before the tag.
-    gap: usize,
-    form: Form,
-    name: &'a [u8],
-    attributes: Attributes<'a>,
-    term: Option<Term>,
-}
-
-fn read_tag(text: &[u8], from: usize) -> Result<Option<(Tag<'_>, Attributes<'_>)>, Malformed> {
-    let mut found = Attributes::default();
-    let tag = next_tag(text, from, |key, value| match key {
-        b"accession" => found.accession = Some(value),
-        b"name" => found.name = Some(value),
-        b"value" => found.value = Some(value),
-        b"unitAccession" => found.unit_accession = Some(value),
-        b"unitName" => found.unit_name = Some(value),
-        b"id" => found.id = Some(value),
-        b"ref" | b"spectrumRef" => found.reference = Some(value),
-        b"arrayLength" | b"defaultArrayLength" => found.length = Some(value),
-        _ => {}
-    })?;
-    Ok(tag.map(|tag| (tag, found)))
-}
+/// The codes of a parameter group's term and unit, and its value.
+type SharedTerm = ((i16, i16), Option<Box<[u8]>>);
 
 impl From<Malformed> for String {
     fn from(_: Malformed) -> Self {
@@ -138,7 +103,7 @@ fn show(bytes: &[u8]) -> String {
 
 fn parse_length(text: Option<&[u8]>) -> Result<Option<u32>, String> {
     let parse = |text: &[u8]| std::str::from_utf8(text).ok()?.trim().parse().ok();
-    text.map(|text| parse(text).ok_or(format!("'{}' is no array length", show(text))))
+    text.map(|text| parse(text).ok_or_else(|| format!("'{}' is no array length", show(text))))
         .transpose()
 }
 
@@ -160,11 +125,11 @@ impl Scanner {
                     .extend(attributes.id.map(|id| (id.to_vec(), Vec::new())));
                 group = attributes.id.filter(|_| tag.form == Form::Open);
             } else if let Some(id) = group {
-                let term = scanner.term(&attributes);
+                let term = scanner.codes(&attributes);
                 let known = scanner.groups.entry(id.to_vec()).or_default();
                 // Only the first counts, and repeats would be copied for every reference.
-                let term = term.filter(|new| known.iter().all(|old| old.term != new.term));
-                known.extend(term);
+                let term = term.filter(|new| known.iter().all(|old| old.0.0 != new.0));
+                known.extend(term.map(|codes| (codes, attributes.value.map(Box::from))));
             }
         }
         Ok(scanner)
@@ -175,27 +140,28 @@ impl Scanner {
     }
 
     /// Parses, in parallel, every complete record in `text`, which starts between two records.
-    pub fn scan<'a>(&self, text: &'a [u8]) -> Result<Batch<'a>, ScanError> {
+    pub fn scan<'a>(&'a self, text: &'a [u8]) -> Result<Batch<'a>, ScanError> {
         let (spans, list_ended) = self.split(text)?;
         let parsed: Vec<_> = spans
-            .par_iter()
+            .par_chunks(PART_RECORDS)
             .enumerate()
-            .with_min_len(32)
-            .map_init(Vec::new, |steps, (position, span)| {
-                let mut record = Record::default();
-                match self.parse(&text[..span.end], span.start, steps, &mut record) {
-                    Ok(()) => Ok(record),
-                    Err(problem) => Err(ScanError {
-                        record: position,
-                        id: record.id.map(show),
-                        problem,
-                    }),
+            .map_init(Steps::default, |steps, (part, spans)| {
+                let mut records = Records::default();
+                records.terms.reserve(20 * spans.len());
+                for (position, span) in spans.iter().enumerate() {
+                    self.parse(&text[..span.end], span.start, steps, &mut records)
+                        .map_err(|problem| ScanError {
+                            record: part * PART_RECORDS + position,
+                            id: records.ids[position].map(show),
+                            problem,
+                        })?;
                 }
+                Ok(records)
             })
             .collect();
         Ok(Batch {
             // Collected in order, so that the first fault is reported whatever the thread count.
-            records: parsed.into_iter().collect::<Result<_, _>>()?,
+            parts: parsed.into_iter().collect::<Result<_, _>>()?,
             consumed: spans.last().map_or(0, |span| span.end),
             list_ended,
         })
@@ -249,61 +215,65 @@ impl Scanner {
         Some(start + memchr::memchr(b'>', &text[start..])? + 1)
     }
 
-    /// `steps` has the first tags of the record before, and is left with those of this one.
+    /// Adds the record that stands between `from` and the end of `text`.
     fn parse<'a>(
-        &self,
+        &'a self,
         text: &'a [u8],
         from: usize,
-        steps: &mut Vec<Step<'a>>,
-        out: &mut Record<'a>,
+        steps: &mut Steps<'a>,
+        out: &mut Records<'a>,
     ) -> Result<(), String> {
         let mut open: Vec<(&[u8], Scope)> = Vec::with_capacity(8);
-        let (mut at, mut default_length, mut place) = (from, None, 0);
-        out.terms.reserve(24);
+        let (mut at, mut default_length) = (from, None);
+        let (record, size_before) = (out.ids.len(), out.size());
+        out.ids.push(None);
         loop {
-            at = self.skip_unwanted_terms(text, at);
-            let is_repeated = |step: &Step| text[at..].starts_with(step.text);
-            if !steps.get(place).is_some_and(is_repeated) {
-                match (self.step(text, at)?, steps.get_mut(place)) {
-                    (None, _) => return Ok(()),
-                    (Some(step), Some(earlier)) => *earlier = step,
-                    (Some(step), None) => steps.push(step),
-                }
-            }
-            let tag = &steps[place];
-            let (gap, attributes) = (at..at + tag.gap, &tag.attributes);
-            at += tag.text.len();
-            place = REMEMBERED_TAGS.min(place + 1);
+            let step = match steps.follow(&text[at..]) {
+                Some(length) => at..at + length,
+                None => match self.read_step(text, at, steps)? {
+                    Some(step) => step,
+                    None => return Ok(()),
+                },
+            };
+            let tag = steps.current();
+            let (gap, attributes) = (step.start..step.start + tag.gap, &tag.attributes);
+            at = step.end;
             if tag.form == Form::Close {
                 if open.pop().is_none_or(|(name, _)| name != tag.name) {
                     return Err(format!("'</{}>' closes no open element", show(tag.name)));
                 }
-                if let (b"binary", Some(array)) = (tag.name, out.arrays.last_mut()) {
+                if let (b"binary", Some(array)) = (tag.name, out.arrays.last_mut())
+                    && array.record == record
+                {
                     array.base64 = gap;
                 }
                 continue;
             }
             let mut scope = open.last().map_or(Scope::Record, |&(_, scope)| scope);
             match tag.name {
-                b"cvParam" | b"userParam" => out.add(tag.term.clone(), scope),
+                b"cvParam" | b"userParam" => {
+                    if let Some(codes) = tag.codes {
+                        out.add(codes, attributes.value, scope);
+                    }
+                }
                 b"referenceableParamGroupRef" => {
                     let id = attributes.reference.unwrap_or_default();
                     let missing = || format!("the parameter group '{}' is not defined", show(id));
-                    out.add(
-                        self.groups.get(id).ok_or_else(missing)?.iter().cloned(),
-                        scope,
-                    );
+                    for (codes, value) in self.groups.get(id).ok_or_else(missing)? {
+                        out.add(*codes, value.as_deref(), scope);
+                    }
                 }
                 b"precursor" => {
                     scope = Scope::Precursor;
                     out.precursors
-                        .push(attributes.reference.filter(|id| !id.is_empty()));
+                        .push((record, attributes.reference.filter(|id| !id.is_empty())));
                 }
                 b"product" => scope = Scope::Product,
                 b"binaryDataArray" => {
                     scope = Scope::Array;
                     let length = parse_length(attributes.length)?.or(default_length);
                     out.arrays.push(Array {
+                        record,
                         base64: 0..0,
                         length,
                     });
@@ -321,7 +291,7 @@ impl Scanner {
                 | b"binaryDataArrayList"
                 | b"binary" => {}
                 _ if gap.end == from => {
-                    out.id = attributes.id;
+                    out.ids[record] = attributes.id;
                     default_length = parse_length(attributes.length)?;
                 }
                 name => return Err(format!("the tag '{}' is out of place", show(name))),
@@ -332,7 +302,7 @@ impl Scanner {
             if open.len() > MAX_DEPTH {
                 return Err(format!("elements are nested more than {MAX_DEPTH} deep"));
             }
-            if out.terms.len() + out.precursors.len() + out.arrays.len() > MAX_RECORD_TAGS {
+            if out.size() - size_before > MAX_RECORD_TAGS {
                 return Err(format!(
                     "it has more than {MAX_RECORD_TAGS} terms and parts"
                 ));
@@ -340,39 +310,42 @@ impl Scanner {
         }
     }
 
-    fn step<'a>(&self, text: &'a [u8], at: usize) -> Result<Option<Step<'a>>, String> {
-        let Some((tag, attributes)) = read_tag(text, at)? else {
+    /// Parses the next tag into the current one of `steps`, and returns where that step stands.
+    fn read_step<'a>(
+        &self,
+        text: &'a [u8],
+        mut at: usize,
+        steps: &mut Steps<'a>,
+    ) -> Result<Option<Range<usize>>, String> {
+        let found = loop {
+            match read_tag(text, at) {
+                Ok(found) => break found,
+                Err(malformed) => at = self.after_unwanted_term(text, at).ok_or(malformed)?,
+            }
+        };
+        let Some((tag, attributes)) = found else {
             return Ok(None);
         };
         if tag.name != b"binary" && is_stray(&text[at..tag.start]) {
             return Err("stray text stands between its tags".into());
         }
-        Ok(Some(Step {
-            text: &text[at..tag.end],
-            gap: tag.start - at,
-            form: tag.form,
-            name: tag.name,
-            term: self.term(&attributes),
-            attributes,
-        }))
+        let codes = self.codes(&attributes);
+        steps.learn(Step::new(text, at, &tag, attributes, codes));
+        Ok(Some(at..tag.end))
     }
 
-    /// Most of a record is cvParams that nobody asked for. Where they start as converters write
-    /// them, their other attributes need not be read.
-    fn skip_unwanted_terms(&self, text: &[u8], mut at: usize) -> usize {
+    /// A cvParam that nobody asked for may be malformed, as a title with bare quotes is.
+    fn after_unwanted_term(&self, text: &[u8], at: usize) -> Option<usize> {
         const START: &[u8] = br#"<cvParam cvRef="MS" accession=""#;
-        while let Some(rest) = text[at..].trim_ascii_start().strip_prefix(START)
-            && let Some([accession @ .., b'"']) = rest.first_chunk::<11>()
-            && self.position(accession).is_none()
-            && let Some(next) = memchr::memchr2(b'<', 0, rest)
-            && rest[..next].trim_ascii_end().ends_with(b"/>")
-        {
-            at = text.len() - rest.len() + next;
-        }
-        at
+        let rest = text[at..].trim_ascii_start().strip_prefix(START)?;
+        let accession = rest.first_chunk::<11>()?.strip_suffix(b"\"")?;
+        let next = memchr::memchr2(b'<', 0, rest)?;
+        (self.position(accession).is_none() && rest[..next].trim_ascii_end().ends_with(b"/>"))
+            .then_some(text.len() - rest.len() + next)
     }
 
-    fn term(&self, attributes: &Attributes) -> Option<Term> {
+    /// Those of a wanted term and of its unit.
+    fn codes(&self, attributes: &Attributes) -> Option<(i16, i16)> {
         let term = self.position(attributes.accession.or(attributes.name)?)?;
         let written = |text: &&[u8]| !text.is_empty();
         let units = [attributes.unit_accession, attributes.unit_name].map(|u| u.filter(written));
@@ -383,16 +356,7 @@ impl Scanner {
                 .find_map(|unit| self.position((*unit)?))
                 .unwrap_or(OTHER_UNIT),
         };
-        let value = attributes.value.map(<[u8]>::trim_ascii).filter(written);
-        let number = value.and_then(|value| fast_float2::parse(value).ok());
-        Some(Term {
-            scope: Scope::Record,
-            part: 0,
-            term,
-            unit,
-            number: number.unwrap_or(f64::NAN),
-            text: value.filter(|_| number.is_none()).map(Box::from),
-        })
+        Some((term, unit))
     }
 
     fn position(&self, key: &[u8]) -> Option<i16> {
@@ -400,24 +364,38 @@ impl Scanner {
     }
 }
 
-impl Record<'_> {
-    fn add(&mut self, terms: impl IntoIterator<Item = Term>, scope: Scope) {
-        let part = match scope {
-            Scope::Precursor => self.precursors.len() - 1,
-            Scope::Array => self.arrays.len() - 1,
-            Scope::Record | Scope::Product => 0,
-        };
-        self.terms.extend(terms.into_iter().map(|term| Term {
+impl<'a> Records<'a> {
+    /// How many owners of terms there are in a scope. A product's terms go by its record.
+    pub fn count(&self, scope: Scope) -> usize {
+        match scope {
+            Scope::Precursor => self.precursors.len(),
+            Scope::Array => self.arrays.len(),
+            Scope::Record | Scope::Product => self.ids.len(),
+        }
+    }
+
+    fn size(&self) -> usize {
+        self.terms.len() + self.precursors.len() + self.arrays.len()
+    }
+
+    fn add(&mut self, (term, unit): (i16, i16), value: Option<&'a [u8]>, scope: Scope) {
+        let value = value.map(<[u8]>::trim_ascii).filter(|v| !v.is_empty());
+        let number = value.and_then(|value| fast_float2::parse(value).ok());
+        self.terms.push(Term {
             scope,
-            part,
-            ..term
-        }));
+            owner: self.count(scope) - 1,
+            term,
+            unit,
+            number: number.unwrap_or(f64::NAN),
+            text: value.filter(|_| number.is_none()),
+        });
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::decode::mzml_steps::REMEMBERED_TAGS;
     use proptest::prelude::*;
 
     const HEADER: &[u8] = br#"<referenceableParamGroup id="g">
@@ -427,16 +405,21 @@ mod tests {
         <precursor spectrumRef="p"><cvParam accession="MS:2" value="x" unitName="s"/></precursor>
         <binaryDataArray><binary>AACAPw==</binary></binaryDataArray></spectrum></spectrumList>"#;
 
-    fn scanner() -> Scanner {
-        Scanner::new("spectrum", &["MS:1".into(), "MS:2".into()], HEADER).unwrap()
+    fn scanner() -> &'static Scanner {
+        let terms = ["MS:1".into(), "MS:2".into()];
+        Box::leak(Box::new(Scanner::new("spectrum", &terms, HEADER).unwrap()))
+    }
+
+    fn count(batch: &Batch) -> usize {
+        batch.parts.iter().map(|part| part.ids.len()).sum()
     }
 
     #[test]
     fn terms_keep_their_scope() {
         let batch = scanner().scan(RECORDS).unwrap();
-        let record = &batch.records[0];
+        let record = &batch.parts[0];
         assert!(batch.list_ended);
-        assert_eq!(record.id, Some(&b"a>b"[..]));
+        assert_eq!(record.ids, [Some(&b"a>b"[..])]);
         assert_eq!(
             (record.terms[0].scope, record.terms[0].number),
             (Scope::Record, 2.0)
@@ -452,22 +435,33 @@ mod tests {
     fn a_record_reads_the_same_after_any_other() {
         let whole = std::str::from_utf8(RECORDS).unwrap();
         let usual = whole.strip_suffix("</spectrumList>").unwrap();
-        let many = r#"<cvParam accession="MS:2" value="3"/>"#.repeat(2 * REMEMBERED_TAGS);
+        let many: String = (0..2 * REMEMBERED_TAGS)
+            .map(|i| format!(r#"<cvParam accession="MS:{i}" value="3"/>"#))
+            .collect();
         let variants = [
             usual.to_owned(),
             usual.replace(r#"value="x""#, r#"value="y""#),
+            usual.replace(r#"value="x""#, r#"value="7" unitAccession="MS:1""#),
+            usual.replace(r#"value="x""#, r#"value='"'"#),
+            usual.replace(r#"value="x""#, ""),
             usual.replace("<!-- note -->", &many),
             usual.replace("precursor", "product"),
         ];
-        let last = |text: &str| {
-            let records = scanner().scan(text.as_bytes()).unwrap().records;
-            let record = records.last().unwrap();
-            let array = &text[record.arrays[0].base64.clone()];
-            format!("{:?} {:?} {array}", record.terms, record.precursors)
+        let read = |text: &str| {
+            let part = scanner().scan(text.as_bytes()).unwrap().parts.remove(0);
+            let term = |t: &Term| format!("{:?}", (t.scope, t.term, t.unit, t.number, t.text));
+            let arrays = part
+                .arrays
+                .iter()
+                .map(|a| text[a.base64.clone()].to_owned());
+            let terms: Vec<_> = part.terms.iter().map(term).collect();
+            (terms, arrays.collect::<Vec<_>>())
         };
         for before in &variants {
             for record in &variants {
-                assert_eq!(last(&format!("{before}{record}")), last(record));
+                let (first, second) = (read(before), read(record));
+                let apart = ([first.0, second.0].concat(), [first.1, second.1].concat());
+                assert_eq!(read(&format!("{before}{record}")), apart);
             }
         }
     }
@@ -477,7 +471,7 @@ mod tests {
         for cut in 0..RECORDS.len() {
             let batch = scanner().scan(&RECORDS[..cut]).unwrap();
             let rest = scanner().scan(&RECORDS[batch.consumed..]).unwrap();
-            assert_eq!(batch.records.len() + rest.records.len(), 1);
+            assert_eq!(count(&batch) + count(&rest), 1);
         }
     }
 
@@ -488,7 +482,7 @@ mod tests {
             let mut text = RECORDS.to_vec();
             text[at] = byte;
             if let Ok(batch) = scanner().scan(&text) {
-                prop_assert!(!batch.list_ended || batch.records.len() == 1);
+                prop_assert!(!batch.list_ended || count(&batch) == 1);
             }
         }
     }

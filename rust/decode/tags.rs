@@ -2,7 +2,7 @@
 
 use memchr::{memchr2, memchr3, memmem};
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Form {
     Open,
     Close,
@@ -92,7 +92,8 @@ fn attribute<'a>(
 
 /// Position of the first quote, `<` or zero byte. Values are too short for a library search to
 /// pay for its call, so they are tested eight bytes at a time.
-fn end_of_value(text: &[u8], quote: u8) -> Option<usize> {
+#[inline]
+pub fn end_of_value(text: &[u8], quote: u8) -> Option<usize> {
     const ONES: u64 = u64::from_ne_bytes([1; 8]);
     let zeros = |word: u64| word.wrapping_sub(ONES) & !word & (ONES << 7);
     let (words, tail) = text.as_chunks::<8>();

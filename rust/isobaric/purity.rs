@@ -30,16 +30,37 @@ impl Isolation {
     }
 }
 
+/// The peaks from `low` to `high`, which are expected to be few.
+fn stretch(survey: Peaks, low: f64, high: f64) -> Peaks {
+    let start = survey.first_from(low);
+    let count = survey.mz[start..]
+        .iter()
+        .take_while(|&&mz| mz <= high)
+        .count();
+    Peaks {
+        mz: &survey.mz[start..start + count],
+        intensity: &survey.intensity[start..start + count],
+    }
+}
+
 /// S/T: T is all signal in the window, and S that of the selected ion, sought within `reach` Th,
 /// and of its isotopes at steps of 1.00335/z. NaN if the window holds nothing.
 pub fn isotope_purity(survey: Peaks, isolation: &Isolation, ppm: f64, reach: f64) -> f64 {
     let (low, high) = isolation.fuzzy_borders(ppm);
+    let reach = reach.max(isolation.mz * ppm * 1e-6);
+    // All searches below stay in this stretch, as an isotope is sought within 0.5 Th.
+    let margin = reach + 1.0;
+    let survey = stretch(
+        survey,
+        low.min(isolation.mz) - margin,
+        high.max(isolation.mz) + margin,
+    );
     let isolated = |i: usize| survey.intensity[i] * isolation.weight(survey.mz[i], ppm);
     let total: f64 = survey.within(low, high).map(isolated).sum();
 
     // The selected ion is often the monoisotopic one, which can be too weak to see and can lie
     // outside the window, so the isotopes are sought with or without it.
-    let anchor = survey.nearest(isolation.mz, reach.max(isolation.mz * ppm * 1e-6));
+    let anchor = survey.nearest(isolation.mz, reach);
     let mut signal = anchor.map_or(0.0, isolated);
     if isolation.charge > 0 {
         let step = CARBON_13_STEP / f64::from(isolation.charge);

@@ -22,6 +22,7 @@ from peptally.arrays import Floats, Ints, Mask
 from peptally.errors import InputError, file_error
 from peptally.io.files import open_input, report_progress
 from peptally.io.limits import MAX_RECORD_BYTES, oversized_arrays
+from peptally.io.recycling import Recycler
 from peptally.io.spectra.reading import DAMAGED, check_count
 from peptally.io.text.xml_tables import text_column
 
@@ -72,6 +73,7 @@ class Records:
     found: "_core.MzmlBatch"
     terms: Sequence[str]
     text: NDArray[np.uint8]
+    recycler: Recycler
 
     @cached_property
     def ids(self) -> pl.Series:
@@ -150,14 +152,16 @@ class Records:
         ):
             if bad.any():
                 raise self.damaged(record[bad.argmax()], f"its {name} array {problem}")
+        described = np.column_stack([start, end, length, compression, encoding])
+        values = self.recycler.empty(int(length.sum()), np.float64)
         try:
-            columns = (start, end, length, compression, encoding)
-            return _core.decode_arrays(self.text, *(column.tolist() for column in columns))
+            _core.decode_arrays(self.text, described, values)
         except _core.DecodeError as error:
             problem, position = error.args
             raise self.damaged(
                 record[position], f"its {name} array cannot be decoded: {problem}"
             ) from None
+        return values
 
     def error(self, record: int, problem: str) -> InputError:
         name = self.ids[int(record)] or f"number {self.first + record + 1}"
@@ -205,6 +209,7 @@ class _Window:
     def __init__(self, path: Path, stream: BinaryIO) -> None:
         self._path, self._stream, self._position = path, cast(BufferedIOBase, stream), 0
         self.cut_off: EOFError | None = None
+        self.recycler = Recycler()
         self._size, self.text = BATCH_BYTES, np.empty(0, dtype=np.uint8)
 
     def advance(self, used: int) -> bool:
@@ -215,7 +220,7 @@ class _Window:
             raise file_error(self._path, f"{problem}. {DAMAGED}")
         if len(rest) == self._size:
             self._size *= 2
-        buffer = np.empty(self._size, dtype=np.uint8)  # the last may still be in use
+        buffer = self.recycler.empty(self._size, np.uint8)  # the last may still be in use
         buffer[: len(rest)] = rest
         added = self._read(buffer[len(rest) :].data)
         self._position += added
@@ -322,7 +327,7 @@ def _batches(
             problem, position, name = error.args
             raise fault(position, name, problem) from None
         if found["consumed"]:
-            records = Records(path, kind, first, found, terms, window.text)
+            records = Records(path, kind, first, found, terms, window.text, window.recycler)
             yield records
             first, last_id = first + len(records.ids), records.ids[-1]
         if found["list_ended"]:

@@ -170,8 +170,9 @@ class _Batch:
         text = np.frombuffer("".join(rows["text"].to_list()).encode(), np.uint8)
         zlib = (compression == "zlib").to_numpy()
         columns = (ends[:-1], ends[1:], length, zlib, codes.to_numpy())
+        pairs = np.empty(length.sum())
         try:
-            pairs = _core.decode_arrays(text, *(column[used].tolist() for column in columns))
+            _core.decode_arrays(text, np.column_stack(columns)[used].astype(np.int64), pairs)
         except _core.DecodeError as error:
             problem, at = error.args
             raise self._error(owners[used[at]], f"its peaks cannot be decoded: {problem}") from None
