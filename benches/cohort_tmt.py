@@ -2,6 +2,7 @@
 
 Every run is a link to one generated run, so all have the same peptides; a real cohort has more
 distinct ones. The spectra are read once, and what is stored of them is copied to the other runs.
+At full size it needs about 35 GB of disk.
 """
 
 import argparse
@@ -28,12 +29,12 @@ def lay_out(run: Path, folder: Path, runs: int, fractions: int) -> list[str | Pa
     read = StageStore(folder / "one" / STAGES).place("reporters", run.stem)
     out.mkdir()
     (store := StageStore(out / STAGES)).claim()
-    words, rows = list[str | Path](), []
+    words, rows, search = list[str | Path](), [], run.with_suffix(".idXML").read_text()
     for number in range(runs):
         plex, fraction = divmod(number, fractions)
         link = folder / f"run{number:04}.mzML"
-        for suffix in (".mzML", ".idXML"):
-            link.with_suffix(suffix).symlink_to(run.with_suffix(suffix).resolve())
+        link.symlink_to(run.resolve())
+        link.with_suffix(".idXML").write_text(search.replace(run.stem, link.stem))
         shutil.copytree(read, store.place("reporters", link.stem))
         words += [link, "--ids", link.with_suffix(".idXML")]
         rows.append(
