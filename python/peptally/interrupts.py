@@ -4,9 +4,10 @@ Python interrupts only its main thread. Work on any other is started through `Wo
 at its next `checkpoint`. Every kernel of the core is one, twenty times a second.
 """
 
+import os
 import signal
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import Context, ContextVar, copy_context
@@ -15,10 +16,12 @@ from types import TracebackType
 from typing import ParamSpec, TypeVar
 
 P = ParamSpec("P")
+S = TypeVar("S")
 T = TypeVar("T")
 
 # Those of the job and of every pool through which the running code was reached.
 _stops: ContextVar[tuple[Event, ...]] = ContextVar("stops", default=())
+job_threads: ContextVar[int | None] = ContextVar("job_threads", default=None)  # None for all
 _cleanups: dict[object, Callable[[], object]] = {}
 _unhurried: set[object] = set()
 _replaced = Event()
@@ -83,6 +86,15 @@ class Workers(ThreadPoolExecutor):
         finally:
             self._stop.set()
             self.shutdown(cancel_futures=True)
+
+
+def side_by_side(work: Callable[[S], T], items: Sequence[S], most: int) -> list[T]:
+    """`map`, for at `most` so many items at once, and on no more threads than the job has."""
+    threads = min(most, len(items), job_threads.get() or os.cpu_count() or 1)
+    if threads < 2:
+        return list(map(work, items))
+    with Workers(threads) as pool:
+        return [running.result() for running in [pool.submit(work, item) for item in items]]
 
 
 @contextmanager

@@ -1,5 +1,7 @@
 //! Where in its traces a precursor may be, by a filter matched to the run's peak width.
 
+use std::f32::consts::{FRAC_1_SQRT_2, LN_2};
+
 use crate::signal::trace::{Trace, sum_of};
 
 /// Full width at half height, in standard deviations.
@@ -9,6 +11,18 @@ pub const FWHM: f64 = 2.354_82;
 pub struct Candidate {
     pub rt: f64,
     pub evidence: f64,
+}
+
+/// ln x = e·ln 2 + 2·artanh((m - 1)/(m + 1)) for x = m·2ᵉ ≥ 1 with √½ ≤ m < √2.
+///
+/// Unlike a call of the system's logarithm, this is vectorised.
+fn ln(x: f32) -> f32 {
+    const MANTISSA_BITS: u32 = f32::MANTISSA_DIGITS - 1;
+    let e = (x.to_bits() as i32).wrapping_sub(FRAC_1_SQRT_2.to_bits() as i32) >> MANTISSA_BITS;
+    let m = f32::from_bits(x.to_bits().wrapping_sub((e << MANTISSA_BITS) as u32));
+    let s = (m - 1.0) / (m + 1.0);
+    let square = s * s;
+    e as f32 * LN_2 + s * (2.0 + square * (2.0 / 3.0 + square * (0.4 + square * (2.0 / 7.0))))
 }
 
 /// Keeps its buffers from assay to assay.
@@ -54,10 +68,12 @@ impl Finder {
             self.smooth(trace.intensity);
             let (a, root_weight) = ((weight.powf(0.25) / scale) as f32, weight.sqrt() as f32);
             let [logs, products, totals] = &mut self.sums;
-            for (i, &signal) in self.smoothed.iter().enumerate().filter(|(_, y)| **y > 0.0) {
-                logs[i] += a * (1.0 + signal / noise as f32).ln();
-                products[i] += signal.sqrt() * root_weight;
-                totals[i] += signal;
+            let sums = logs.iter_mut().zip(products).zip(totals);
+            for (((log, product), total), signal) in sums.zip(&self.smoothed) {
+                let signal = signal.max(0.0);
+                *log += a * ln(1.0 + signal / noise as f32);
+                *product += signal.sqrt() * root_weight;
+                *total += signal;
             }
         }
         let [evidence, products, totals] = &mut self.sums;
@@ -103,5 +119,16 @@ impl Finder {
         }
         self.candidates
             .sort_by(|a, b| b.evidence.total_cmp(&a.evidence));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_logarithm_has_single_precision() {
+        assert_eq!(super::ln(1.0), 0.0);
+        for x in (1..8000).map(|i| 1.01_f32.powi(i)) {
+            assert!((super::ln(x) / x.ln() - 1.0).abs() < 1e-6, "{x}");
+        }
     }
 }

@@ -8,7 +8,9 @@ use super::spectrum_map::{Gate, Spectrum, SpectrumMap};
 use super::trace::{Trace, between};
 
 /// Enough for most peaks to fall into a bin that no target reaches.
-const BINS_PER_TARGET: usize = 128;
+const BINS_PER_TARGET: usize = 256;
+/// Bins are laid anew for so many spectra, over only the targets that are sought in them.
+const SPECTRA_IN_A_STRETCH: usize = 24;
 
 #[derive(Clone, Copy, Deserialize, PartialEq)]
 #[serde(rename_all = "snake_case")]
@@ -44,6 +46,7 @@ pub struct Target {
     pub gate: Gate,
 }
 
+#[derive(Clone)]
 struct Slot {
     low: f64,
     high: f64,
@@ -109,6 +112,8 @@ impl Bins {
 #[derive(Default)]
 pub struct Traces {
     slots: Vec<Slot>,
+    /// Those of the slots that reach into the current stretch of spectra.
+    open: Vec<Slot>,
     bins: Bins,
     sifted: Vec<usize>,
     /// For each target as it was given, its spectra and its start.
@@ -156,13 +161,33 @@ impl Traces {
         self.slots.sort_unstable_by(|a, b| a.low.total_cmp(&b.low));
         let spans = self.slots.iter().map(|slot| slot.spectra.clone());
         if let Some(all) = spans.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)) {
-            self.bins.cover(&self.slots);
-            // In a loop of their own, these searches wait for memory together.
-            let first = |i| map.get(i).mz.partition_point(|&mz| mz <= self.bins.low);
-            let firsts: Vec<_> = all.clone().map(first).collect();
-            for (position, first) in all.zip(firsts) {
-                self.sweep(map.get(position), position, first, method);
+            self.open.clear();
+            for start in all.clone().step_by(SPECTRA_IN_A_STRETCH) {
+                let stretch = start..all.end.min(start + SPECTRA_IN_A_STRETCH);
+                self.sweep_stretch(map, stretch, method);
             }
+        }
+    }
+
+    fn sweep_stretch(&mut self, map: &SpectrumMap, stretch: Range<usize>, method: Method) {
+        // Once every slot is open, as in a search of the whole run, the bins can stay.
+        let is_open =
+            |slot: &&Slot| slot.spectra.start < stretch.end && stretch.start < slot.spectra.end;
+        if self.open.len() < self.slots.len() || !self.open.iter().all(|slot| is_open(&slot)) {
+            self.open.clear();
+            self.open.extend(self.slots.iter().filter(is_open).cloned());
+            if self.open.is_empty() {
+                return;
+            }
+            self.bins.cover(&self.open);
+        }
+        // In a loop of their own, these searches wait for memory together.
+        let mut firsts = [0; SPECTRA_IN_A_STRETCH];
+        for (first, position) in firsts.iter_mut().zip(stretch.clone()) {
+            *first = (map.get(position).mz).partition_point(|&mz| mz <= self.bins.low);
+        }
+        for (position, first) in stretch.zip(firsts) {
+            self.sweep(map.get(position), position, first, method);
         }
     }
 
@@ -179,7 +204,7 @@ impl Traces {
         let (all, bins) = (spectrum.mz, &self.bins);
         for &peak in bins.sift(all, first, &mut self.sifted) {
             let mz = all[peak];
-            let slots = &self.slots[bins.first_slot[bins.of(mz) / 64]..];
+            let slots = &self.open[bins.first_slot[bins.of(mz) / 64]..];
             for slot in slots.iter().take_while(|slot| slot.low < mz) {
                 let is_first_inside = || mz < slot.high && (peak == 0 || all[peak - 1] <= slot.low);
                 if slot.spectra.contains(&position) && is_first_inside() {
@@ -223,8 +248,8 @@ mod tests {
         /// On a coarse grid, so that peaks coincide with each other and with the windows' edges.
         #[test]
         fn equals_the_sum_of_the_peaks_inside(
-            spectra in vec(vec((0..200).prop_map(|i| f64::from(i) / 4.0), 1..60), 1..6),
-            targets in vec((0..200, prop_oneof![0..4, 0..90], 0..6, 0..6), 0..30),
+            spectra in vec(vec((0..200).prop_map(|i| f64::from(i) / 4.0), 1..60), 1..80),
+            targets in vec((0..200, prop_oneof![0..4, 0..90], 0..80, 0..60), 0..30),
         ) {
             let mut map = SpectrumMap::default();
             for (time, mut mz) in spectra.into_iter().enumerate() {

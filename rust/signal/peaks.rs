@@ -39,11 +39,13 @@ impl<'a> Spectra<'a> {
     /// The permutation that sorts each spectrum by m/z, or `None` if all are sorted.
     pub fn sorting_order(&self) -> Option<Vec<i64>> {
         let all = 0..self.count();
-        if all
-            .clone()
-            .into_par_iter()
-            .all(|i| self.get(i).mz.is_sorted())
-        {
+        // Without an early exit, so that it is vectorised.
+        let is_sorted = |i| {
+            let mz = self.get(i).mz;
+            let pairs = mz.iter().zip(mz.get(1..).unwrap_or_default());
+            pairs.fold(true, |so_far, (a, b)| so_far & (a <= b))
+        };
+        if all.clone().into_par_iter().all(is_sorted) {
             return None;
         }
         let orders = all.into_par_iter().flat_map_iter(|spectrum| {

@@ -176,6 +176,33 @@ pub fn packed_size(with_mobility: bool) -> usize {
     if with_mobility { 16 } else { 12 }
 }
 
+fn pack_into<const SIZE: usize>(spectrum: Spectrum, out: &mut [u8]) {
+    let values = spectrum.mz.iter().zip(spectrum.intensity).enumerate();
+    for (peak, (i, (mz, intensity))) in out.as_chunks_mut::<SIZE>().0.iter_mut().zip(values) {
+        peak[..8].copy_from_slice(&mz.to_ne_bytes());
+        peak[8..12].copy_from_slice(&intensity.to_ne_bytes());
+        if SIZE > 12 {
+            let mobility = spectrum.mobility.get(i).unwrap_or(&f32::NAN);
+            peak[12..].copy_from_slice(&mobility.to_ne_bytes());
+        }
+    }
+}
+
+fn unpack<const SIZE: usize>(packed: &[u8]) -> OwnedPeaks {
+    fn field<const N: usize>(peak: &[u8], at: usize) -> [u8; N] {
+        peak[at..].first_chunk().copied().unwrap_or([0; N])
+    }
+    let peaks = || packed.as_chunks::<SIZE>().0.iter();
+    OwnedPeaks {
+        mz: peaks().map(|p| f64::from_ne_bytes(field(p, 0))).collect(),
+        intensity: peaks().map(|p| f32::from_ne_bytes(field(p, 8))).collect(),
+        mobility: match SIZE > 12 {
+            true => peaks().map(|p| f32::from_ne_bytes(field(p, 12))).collect(),
+            false => Arc::default(),
+        },
+    }
+}
+
 /// Each spectrum has memory of its own, so that a growing map is never copied. Spectra without
 /// peaks are left out, as they give a chromatogram no point.
 #[derive(Default)]
@@ -204,35 +231,21 @@ impl SpectrumMap {
 
     /// Appends the peaks of a spectrum in the machine's byte order. See `packed_size`.
     pub fn pack(&self, position: usize, with_mobility: bool, out: &mut Vec<u8>) {
-        for (mz, intensity, mobility) in self.get(position).peaks() {
-            out.extend_from_slice(&mz.to_ne_bytes());
-            out.extend_from_slice(&(intensity as f32).to_ne_bytes());
-            if with_mobility {
-                out.extend_from_slice(&(mobility as f32).to_ne_bytes());
-            }
+        let (spectrum, start) = (self.get(position), out.len());
+        out.resize(start + spectrum.mz.len() * packed_size(with_mobility), 0);
+        match with_mobility {
+            true => pack_into::<16>(spectrum, &mut out[start..]),
+            false => pack_into::<12>(spectrum, &mut out[start..]),
         }
     }
 
     /// Appends a spectrum that is no earlier than the last. An empty one is kept, since it may be
     /// a part of one that has peaks.
     pub fn push_packed(&mut self, time: f64, packed: &[u8], with_mobility: bool) {
-        let peaks = || packed.chunks_exact(packed_size(with_mobility));
-        let single = |at: usize| {
-            let value = |peak: &[u8]| peak[at..].first_chunk().copied().unwrap_or_default();
-            peaks()
-                .map(|peak| f32::from_ne_bytes(value(peak)))
-                .collect()
-        };
-        let mz = |peak: &[u8]| f64::from_ne_bytes(peak.first_chunk().copied().unwrap_or_default());
         self.time.push(time);
-        self.spectra.push(OwnedPeaks {
-            mz: peaks().map(mz).collect(),
-            intensity: single(8),
-            mobility: if with_mobility {
-                single(12)
-            } else {
-                Arc::default()
-            },
+        self.spectra.push(match with_mobility {
+            true => unpack::<16>(packed),
+            false => unpack::<12>(packed),
         });
     }
 

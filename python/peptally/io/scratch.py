@@ -27,9 +27,9 @@ def spilling_into(folder: Path | None) -> Iterator[None]:
 class ScratchFile:
     """Made on its first use, and gone with this object. It has no name, so no crash leaves it."""
 
-    def __init__(self, content: str, folder: Path | None = None, option: str = "--out") -> None:
-        """`content` and `option`, which sets the folder, are for messages."""
-        self._content, self._folder, self._option = content, folder or _folder.get(), option
+    def __init__(self, failure: str, folder: Path | None = None, option: str = "--out") -> None:
+        """An error's message starts with `failure`, and names the `option` for the folder."""
+        self._failure, self._folder, self._option = failure, folder or _folder.get(), option
         self._lock = Lock()
         self._file: BufferedRandom | None = None
 
@@ -45,7 +45,7 @@ class ScratchFile:
                 yield self._file
         except OSError as error:
             raise OutputError(
-                f"{self._content} cannot be kept in {self._folder or tempfile.gettempdir()}: "
+                f"{self._failure} in {self._folder or tempfile.gettempdir()}: "
                 f"{error.strerror}. Name a folder with more room "
                 + (f"as {self._option}." if self._folder else "in the variable TMPDIR.")
             ) from None

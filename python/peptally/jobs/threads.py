@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from peptally import _core
 from peptally.errors import SettingsError, is_core_fault
-from peptally.interrupts import stopping_helpers
+from peptally.interrupts import job_threads, stopping_helpers
 
 _MOST = 1024
 
@@ -18,7 +18,7 @@ def using_threads(threads: int | None) -> Iterator[None]:
     """
     if not 0 <= (threads or 0) <= _MOST:
         raise SettingsError(f"threads is {threads}. Give 1 to {_MOST}, or 0 for all cores.")
-    before = _core.set_threads(threads or 0)
+    before, token = _core.set_threads(threads or 0), job_threads.set(threads)
     try:
         with stopping_helpers():
             yield
@@ -29,3 +29,4 @@ def using_threads(threads: int | None) -> Iterator[None]:
         raise
     finally:
         _core.set_threads(before)
+        job_threads.reset(token)

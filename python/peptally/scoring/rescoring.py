@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from peptally.arrays import Floats, Floats32, Ints, Mask
+from peptally.interrupts import side_by_side
 from peptally.scoring.error_rates import q_values
 
 FOLDS = 5
@@ -39,10 +40,14 @@ def train_models(
     candidates of confident targets, at first by `start`, from those of the decoys, and then chooses
     those anew. Its scores are in standard deviations above the decoys' best candidates.
     """
-    weights, offsets = np.empty((evidence.shape[1], FOLDS)), np.empty(FOLDS)
-    for held_out in range(FOLDS):
+
+    def train(held_out: int) -> tuple[Floats, float] | None:
         rows = np.flatnonzero(fold != held_out)
-        model = _train(evidence[rows].astype(np.float64), start[rows], group[rows], decoy[rows])
+        own = evidence.take(rows, axis=0).astype(np.float64, copy=False)
+        return _train(own, start[rows], group[rows], decoy[rows])
+
+    weights, offsets = np.empty((evidence.shape[1], FOLDS)), np.empty(FOLDS)
+    for held_out, model in enumerate(side_by_side(train, range(FOLDS), FOLDS)):
         if model is None:
             return None
         weights[:, held_out], offsets[held_out] = model

@@ -105,7 +105,7 @@ def test_another_library_or_program_redoes_the_search(cohort_of, tmp_path, said,
     assert "and this is 9.9+" in said.text
 
 
-@pytest.mark.parametrize("kept", [0, 2, 4])
+@pytest.mark.parametrize("kept", [1, 2, 4])
 def test_dia_runs_that_are_kept_are_read_once(cohort_of, kept, tmp_path, monkeypatch):
     cohort, read, load = cohort_of("swath"), [], swath_run.load_run
     last = sorted(cohort.runs)[4 - kept :]

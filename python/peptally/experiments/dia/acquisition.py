@@ -10,6 +10,7 @@ import polars as pl
 from peptally import _core
 from peptally.arrays import Floats, Ints
 from peptally.experiments.dia.run import SwathRun
+from peptally.model.spectrum_store import Spans
 
 _MOBILITY_MARGIN = 0.05  # of the mobility
 _FEWEST_SCANS_PER_WINDOW = 5
@@ -106,9 +107,11 @@ def _take_turns(run: SwathRun, first: int, second: int) -> bool:
     return bool(len(phase) and 0.2 < np.median(phase) < 0.8)
 
 
-def spectra_of(run: SwathRun, windows: tuple[int, ...]) -> _core.SpectrumMap:
+def spectra_of(run: SwathRun, windows: tuple[int, ...], spans: Spans | None) -> _core.SpectrumMap:
+    """For `spans`, see `SpectrumStore.load`."""
     if len(windows) == 1:
-        return run.maps[windows[0]].load()
+        return run.maps[windows[0]].load(0.0, np.inf, spans)
+    # Whole, since their level of faint signal comes from a sample of all their spectra.
     return _core.SpectrumMap.interleaved([run.maps[window].load() for window in windows])
 
 

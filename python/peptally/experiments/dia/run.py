@@ -12,7 +12,7 @@ from peptally import _core, journal
 from peptally.arrays import Floats, Ints, Mask
 from peptally.errors import InputError
 from peptally.model.spectra import Peaks, Spectra
-from peptally.model.spectrum_store import NewStore, SpectrumStore
+from peptally.model.spectrum_store import NewStore, Spans, SpectrumStore
 
 WINDOW_SCHEMA = pl.Schema(
     dict.fromkeys(("lower", "upper", "centre", "mobility_lower", "mobility_upper"), pl.Float64)
@@ -44,11 +44,13 @@ class SwathRun:
         """Whether the peaks have an ion mobility. They are read with one only on request."""
         return any(spectra.has_mobility() for spectra in [*self.maps, self.ms1] if spectra)
 
-    def surveys_around(self, mz: Floats, isotopes: int) -> _core.SpectrumMap | None:
+    def surveys_around(
+        self, mz: Floats, isotopes: int, spans: Spans | None = None
+    ) -> _core.SpectrumMap | None:
         """The MS1 spectra, with at least what lies near these precursors and their isotopes."""
         if self.ms1 is None or not len(mz):
             return None
-        return self.ms1.load(float(mz.min()) - 2, float(mz.max()) + 1.01 * isotopes + 1)
+        return self.ms1.load(float(mz.min()) - 2, float(mz.max()) + 1.01 * isotopes + 1, spans)
 
     def recalibrate(self, coefficients: Floats) -> None:
         for spectra in [*self.maps, *([] if self.ms1 is None else [self.ms1])]:

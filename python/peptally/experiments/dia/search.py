@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from itertools import accumulate
 
@@ -10,14 +10,19 @@ import numpy as np
 import polars as pl
 
 from peptally import _core
-from peptally.arrays import Floats, Ints
+from peptally.arrays import Floats, Ints, offsets_of
 from peptally.chem.residues import residue_masses
 from peptally.experiments.dia.acquisition import Segments, spectra_of
 from peptally.experiments.dia.core_tables import assay_arrays, matrix_table
 from peptally.experiments.dia.run import SwathRun
+from peptally.interrupts import side_by_side
 from peptally.model.library import Library
+from peptally.model.spectrum_store import Spans
 
 _ASSAYS_IN_A_BLOCK = 8000
+# The matched filter is cheap. A candidate that it rates below this share of the best one all but
+# never wins, so it is spared the other evidence.
+_LEAST_SHARE = 1 / 3
 
 _ByWindow = dict[tuple[int, ...], Ints]  # see `Segments.assign`
 
@@ -29,6 +34,13 @@ class Tolerances:
     rt_reach: float | None  # seconds to each side; None for the whole run
     peak_width: float  # seconds at half height
     mobility_reach: float | None = None  # to each side; None for no limit
+
+    def spans(self, expected_rt: Floats) -> Spans | None:
+        """The times at which the core may look for these assays: see its `Search::target`."""
+        if self.rt_reach is None:
+            return None
+        reach = max(self.rt_reach + 2 * self.peak_width, 6 * self.peak_width)
+        return expected_rt - reach, expected_rt + reach
 
 
 def search_run(
@@ -44,13 +56,21 @@ def search_run(
 
     `with_fragments` adds the lists `areas` and `coelutions`, with an entry per transition.
     """
-    settings = json.dumps({**asdict(tolerances), "candidates": candidates})
-    parts = []
-    for block in _blocks(segments.assign(library.assays)):
+    # A look at a given place must weigh even a faint peak there against a strong neighbour.
+    least_share = 0.0 if with_fragments else _LEAST_SHARE
+    wanted = {"candidates": candidates, "least_share": least_share}
+    settings = json.dumps(asdict(tolerances) | wanted)
+    blocks = _blocks(segments.assign(library.assays))
+    # Two windows at a time, so that loading and tables hide behind the core's work.
+    of_blocks, of_windows = (2, 1) if len(blocks) > 1 else (1, 2)
+
+    def search(block: _ByWindow) -> pl.DataFrame:
         # In order of time, each batch of assays touches only a stretch of the run.
         rows = np.concatenate([own[expected_rt[own].argsort()] for own in block.values()])
         assays, expected = library.take(rows), expected_rt[rows]
-        table, fragments = _search_block(run, block, assays, expected, settings)
+        table, fragments = _search_block(
+            run, block, assays, expected, tolerances, settings, of_windows
+        )
         assay = table["assay"].to_numpy()
         if with_fragments:
             table = table.hstack(_lists(matrix_table(fragments), np.diff(assays.offsets)[assay]))
@@ -61,40 +81,54 @@ def search_run(
             assay=pl.Series(rows[assay], dtype=pl.UInt32), delta_rt=table["rt"] - expected[assay]
         )
         # Sorting also copies the other columns, which would keep the core's whole matrix alive.
-        parts.append(table.sort("assay", maintain_order=True))
-    table = pl.concat(parts, rechunk=False)
+        return table.sort("assay", maintain_order=True)
+
+    table = pl.concat(side_by_side(search, blocks, of_blocks), rechunk=False)
     return table if table["assay"].is_sorted() else table.sort("assay", maintain_order=True)
 
 
-def _blocks(by_window: _ByWindow) -> Iterable[_ByWindow]:
+def _blocks(by_window: _ByWindow) -> list[_ByWindow]:
     """Tables cost too much time window by window, and too much memory for a whole library."""
     blocks: dict[int, _ByWindow] = defaultdict(dict)
     ends = accumulate(map(len, by_window.values()))
     for (windows, rows), end in zip(by_window.items(), ends, strict=True):
         blocks[end // _ASSAYS_IN_A_BLOCK][windows] = rows
-    return blocks.values()
+    return list(blocks.values())
 
 
 def _search_block(
-    run: SwathRun, block: _ByWindow, library: Library, expected_rt: Floats, settings: str
+    run: SwathRun,
+    block: _ByWindow,
+    library: Library,
+    expected_rt: Floats,
+    tolerances: Tolerances,
+    settings: str,
+    at_once: int,
 ) -> "tuple[pl.DataFrame, _core.Matrix]":
     """The candidates and their fragments. `library` has the block's assays, window by window."""
     arrays = assay_arrays(library, expected_rt, residue_masses(library.assays["peptide"]))
-    mz, start, evidence, areas = library.assays["mz"].to_numpy(), 0, [], []
-    for windows, rows in block.items():
-        end = start + len(rows)
-        (names, found), (fragment_names, fragments) = _core.search_window(
-            spectra_of(run, windows),
-            run.surveys_around(mz[start:end], 1),
-            arrays.between(start, end),
-            settings,
+    mz, ends = library.assays["mz"].to_numpy(), offsets_of(np.array([*map(len, block.values())]))
+
+    def search(window: tuple[tuple[int, ...], int, int]) -> "list[_core.Matrix]":
+        windows, start, end = window
+        spans = tolerances.spans(expected_rt[start:end])
+        spectra, surveys = (
+            spectra_of(run, windows, spans),
+            run.surveys_around(mz[start:end], 1, spans),
         )
-        evidence.append(found.reshape(len(names), -1))
-        evidence[-1][names.index("assay")] += start
-        areas.append(fragments.reshape(len(fragment_names), -1))
-        start = end
-    table = matrix_table((names, np.hstack(evidence).ravel()))
-    return table, (fragment_names, np.hstack(areas).ravel())
+        found = _core.search_window(spectra, surveys, arrays.between(start, end), settings)
+        names, values = found[0]
+        values.reshape(len(names), -1)[names.index("assay")] += start
+        return found
+
+    windows = list(zip(block, ends[:-1].tolist(), ends[1:].tolist(), strict=True))
+    evidence, fragments = map(_stacked, zip(*side_by_side(search, windows, at_once), strict=True))
+    return matrix_table(evidence), fragments
+
+
+def _stacked(parts: "Sequence[_core.Matrix]") -> "_core.Matrix":
+    names = parts[0][0]
+    return names, np.hstack([values.reshape(len(names), -1) for _, values in parts]).ravel()
 
 
 def _lists(fragments: pl.DataFrame, counts: Ints) -> pl.DataFrame:

@@ -169,12 +169,12 @@ def _measure(
     fragments, precursors = [], []
     for windows, rows in segments.assign(library.assays).items():
         own = library.take(rows).transitions
-        spectra = spectra_of(run, windows)
+        spectra = spectra_of(run, windows, spans := (rt[rows], rt[rows]))
         fragments.append(
             _errors(spectra, rt[rows][own["assay"]], own["mz"].to_numpy(), wide.ms2_ppm)
         )
         mz = library.assays["mz"].to_numpy()[rows]
-        if surveys := run.surveys_around(mz, 0):
+        if surveys := run.surveys_around(mz, 0, spans):
             precursors.append(_errors(surveys, rt[rows], mz, wide.ms1_ppm))
     ms2_error, ms2_ppm = fit_mass_errors(np.concatenate(fragments), wide.ms2_ppm)
     ms1_error, ms1_ppm = ms2_error, ms2_ppm

@@ -25,7 +25,7 @@ class Spill:
 
     def __init__(self) -> None:
         self._tables: list[dict[str, NDArray[Any] | _Stored]] = []
-        self._bytes, self._file = 0, ScratchFile("The runs' scores and areas")
+        self._bytes, self._file = 0, ScratchFile("The runs' scores and areas cannot be kept")
 
     def __len__(self) -> int:
         return len(self._tables)

@@ -1,77 +1,59 @@
 """A DIA run on disk, from which one window at a time is loaded."""
 
-import tempfile
-import weakref
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from threading import Lock
-from typing import IO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from peptally import _core
-from peptally.arrays import Floats, Ints, offsets_of
-from peptally.errors import OutputError
+from peptally.arrays import Floats, Ints, Mask, offsets_of
 from peptally.interrupts import checkpoint
+from peptally.io.scratch import ScratchFile
 from peptally.model.spectra import Peaks
-from peptally.model.spectrum_store import NewStore
+from peptally.model.spectrum_store import NewStore, Spans
 
 # Where each spectrum passes these m/z is noted, so that a part of it can be read alone.
 _BORDERS = np.arange(200.0, 2000.0, 10.0)
 _MARGIN = 2.0  # Th: more than any recalibration moves a peak
-_BYTES_AT_ONCE = 1 << 23
+_BYTES_AT_ONCE = 1 << 20  # few enough for the cache
 
 
 def disk_maps(folder: Path | None = None) -> NewStore:
-    """Makes maps that share one file in `folder`, which goes with the last of them.
-
-    The file has no name, so no crash leaves it behind.
-    """
-    scratch = _Scratch(folder or Path(tempfile.gettempdir()))
-    weakref.finalize(scratch, scratch.file.close)
+    """Makes maps that share one file in `folder`, or where the job spills."""
+    option = "-tempDirectory" if folder else "--out"
+    scratch = ScratchFile("The spectra cannot be cached", folder, option)
     return lambda: _CachedMap(scratch)
 
 
-class _Scratch:
-    def __init__(self, folder: Path) -> None:
-        self.folder, self.lock = folder, Lock()
-        with self._reporting():
-            self.file: IO[bytes] = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+def _read_pieces(scratch: ScratchFile, starts: Ints, offsets: Ints) -> NDArray[np.uint8]:
+    """Pieces that follow each other in the file are read as one."""
+    content, sizes = np.empty(offsets[-1], np.uint8), np.diff(offsets)
+    starts, begins, sizes = (column[sizes > 0] for column in (starts, offsets[:-1], sizes))
+    is_first = starts != np.append(-1, starts + sizes)[:-1]
+    bounds = pairwise([*begins[is_first].tolist(), len(content)])
+    with scratch.opened() as file:
+        for start, (begin, end) in zip(starts[is_first].tolist(), bounds, strict=True):
+            file.seek(start)
+            file.readinto(content.data[begin:end])
+    return content
 
-    def append(self, content: NDArray[np.uint8]) -> int:
-        with self.lock, self._reporting():
-            start = self.file.seek(0, 2)
-            self.file.write(content.data)
-            self.file.flush()
-        return start
 
-    def read(self, starts: Ints, offsets: Ints) -> NDArray[np.uint8]:
-        content = np.empty(offsets[-1], np.uint8)
-        spans = zip(starts.tolist(), offsets.tolist(), offsets[1:].tolist(), strict=False)
-        with self.lock, self._reporting():
-            for start, begin, end in spans:
-                self.file.seek(start)
-                self.file.readinto(content.data[begin:end])  # type: ignore[attr-defined]
-        return content
-
-    @contextmanager
-    def _reporting(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise OutputError(
-                f"The spectra cannot be cached in {self.folder}: {error.strerror}. Name a folder "
-                "with room for the run, as -tempDirectory or in the variable TMPDIR."
-            ) from None
+def _near(times: Floats, spans: Spans) -> Mask:
+    """Those in a span, and the next one on each side."""
+    starts = (times.searchsorted(spans[0]) - 1).clip(min=0)
+    ends = (times.searchsorted(spans[1], side="right") + 1).clip(max=len(times))
+    opened, closed = (np.bincount(at, minlength=len(times) + 1) for at in (starts, ends))
+    return np.cumsum(opened - closed)[:-1] > 0
 
 
 class _CachedMap:
     """A `SpectrumStore` that gives what a map in memory would."""
 
-    def __init__(self, scratch: _Scratch) -> None:
-        self._scratch, self._with_mobility = scratch, False
+    def __init__(self, scratch: ScratchFile) -> None:
+        self._scratch, self._with_mobility, self._lock = scratch, False, Lock()
         self._times: list[Floats] = []
         self._places: list[Ints] = []  # by spectra: their start, each border, and their end
         self._corrections: list[Sequence[float]] = []
@@ -85,7 +67,11 @@ class _CachedMap:
         if not self._times:
             self._with_mobility = spectra.has_mobility()
         content, places = spectra.packed(_BORDERS.tolist(), self._with_mobility)
-        self._places.append(places.reshape(-1, len(_BORDERS) + 2) + self._scratch.append(content))
+        with self._scratch.opened() as file:
+            start = file.seek(0, 2)
+            file.write(content.data)
+            file.flush()
+        self._places.append(places.reshape(-1, len(_BORDERS) + 2) + start)
         self._times.append(spectra.times())
 
     def times(self) -> Floats:
@@ -97,33 +83,39 @@ class _CachedMap:
     def recalibrate(self, coefficients: Sequence[float]) -> None:
         self._corrections.append(coefficients)
 
-    def load(self, low: float = 0.0, high: float = np.inf) -> _core.SpectrumMap:
+    def load(
+        self, low: float = 0.0, high: float = np.inf, spans: Spans | None = None
+    ) -> _core.SpectrumMap:
         if not self._times:
             return _core.SpectrumMap()
+        times, places = self._in_order()
         first = int(np.searchsorted(_BORDERS, low - _MARGIN, side="right"))
         last = int(np.searchsorted(_BORDERS, high + _MARGIN)) + 1
-        spectra = self._read(slice(None), first, last)
-        if last - first <= len(_BORDERS):
-            if self._sample is None:
-                step = len(spectra.times()) // _core.SAMPLED_SPECTRA + 1
-                self._sample = self._read(slice(None, None, step), 0, -1)
-            spectra.take_faint_intensity(self._sample)
+        sizes = (places[:, last] - places[:, first]) * (_near(times, spans) if spans else 1)
+        spectra = self._read(times, places[:, first], sizes)
+        if self._sample is None:
+            some = slice(None, None, len(times) // _core.SAMPLED_SPECTRA + 1)
+            starts = places[some, 0]
+            self._sample = self._read(times[some], starts, places[some, -1] - starts)
+        spectra.take_faint_intensity(self._sample)
         for coefficients in self._corrections:
             spectra.recalibrate(coefficients)
         return spectra
 
-    def _read(self, chosen: slice, first: int, last: int) -> _core.SpectrumMap:
-        if len(self._times) > 1:
-            times = np.concatenate(self._times)
-            order = np.argsort(times, kind="stable")
-            self._times, self._places = [times[order]], [np.concatenate(self._places)[order]]
-        times, places = self._times[0][chosen], self._places[0][chosen]
-        starts, sizes = places[:, first], places[:, last] - places[:, first]
+    def _in_order(self) -> tuple[Floats, Ints]:
+        with self._lock:
+            if len(self._times) > 1:
+                times = np.concatenate(self._times)
+                order = np.argsort(times, kind="stable")
+                self._times, self._places = [times[order]], [np.concatenate(self._places)[order]]
+            return self._times[0], self._places[0]
+
+    def _read(self, times: Floats, starts: Ints, sizes: Ints) -> _core.SpectrumMap:
         spectra = _core.SpectrumMap()
         pieces = np.flatnonzero(np.diff(np.cumsum(sizes) // _BYTES_AT_ONCE)) + 1
         for rows in np.split(np.arange(len(times)), pieces):
             checkpoint()
             offsets = offsets_of(sizes[rows])
-            content = self._scratch.read(starts[rows], offsets)
+            content = _read_pieces(self._scratch, starts[rows], offsets)
             spectra.add_packed(content, offsets, times[rows].tolist(), self._with_mobility)
         return spectra

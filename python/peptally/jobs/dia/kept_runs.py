@@ -1,7 +1,7 @@
 """Searched runs that stay in memory for their second look, which then need not read them.
 
-Only the last runs of a job are kept, and they are looked at first. So they take the room that the
-runs at work would need anyway, and little more.
+Only the last runs of a job are kept, and they are looked at first. The very last one takes the room
+that a run at work would need anyway, so it may be large, or on disk.
 """
 
 from collections.abc import Iterator, Sequence
@@ -15,13 +15,16 @@ from threading import Lock
 from peptally.io.files import size_of, stamp_of
 from peptally.jobs.dia.loading import LoadedRun
 
-_MOST_BYTES = 750_000_000
-_SHARE_OF_BUDGET = 0.1
+_MOST_BYTES = 2_000_000_000
+_SHARE_OF_BUDGET = 0.2
+_SHARE_FOR_THE_LAST = 0.4
 
 
 @dataclass
 class KeptRuns:
     room: float  # bytes
+    last: Path
+    room_for_last: float
     stamps: dict[Path, list[int]]  # of the files that may be kept
     runs: dict[Path, LoadedRun] = field(default_factory=dict)
     lock: Lock = field(default_factory=Lock)
@@ -37,7 +40,8 @@ def keeping_runs(paths: Sequence[Path], memory: int) -> Iterator[KeptRuns]:
     # Peaks take about as much room as their file.
     totals = accumulate(map(size_of, reversed(paths)))
     last = [path for path, total in zip(reversed(paths), totals, strict=True) if total <= room]
-    kept = KeptRuns(room, {path: stamp_of(path) for path in last})
+    stamps = {path: stamp_of(path) for path in [*last, paths[-1]]}
+    kept = KeptRuns(room, paths[-1], _SHARE_FOR_THE_LAST * memory, stamps)
     token = _kept.set(kept)
     try:
         yield kept
@@ -50,7 +54,7 @@ def keep_run(path: Path, corrected: LoadedRun) -> None:
     """Offer a run whose mass errors have been taken off."""
     if (kept := _kept.get()) and path in kept.stamps:
         with kept.lock:
-            if corrected.size <= kept.room:
+            if corrected.size <= (kept.room_for_last if path == kept.last else kept.room):
                 kept.room -= corrected.size
                 kept.runs[path] = corrected
 

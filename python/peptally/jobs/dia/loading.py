@@ -35,7 +35,7 @@ class Part(NamedTuple):
 
 class LoadedRun(NamedTuple):
     parts: list[Part]
-    size: int  # bytes of peaks
+    size: int  # bytes of peaks in memory
 
 
 def bytes_needed(library: Library) -> int:
@@ -101,4 +101,4 @@ def _load(source: Run, settings: SearchSettings, new_map: NewStore, room: int | 
             "Convert it again, with msconvert --combineIonMobilitySpectra.",
         )
     parts = [Part(run, segments_of(run), voltage) for voltage, run in runs.items()]
-    return LoadedRun(parts, sum(held))
+    return LoadedRun(parts, 0 if room is None else sum(held))
