@@ -70,7 +70,7 @@ def write_msstats_tmt(path: Path, ions: Ions, protein_group: pl.Series, design: 
     of_channel = annotation.select(middle=_joined(COLUMNS[4:10]), fraction=_joined(["Fraction"]))
     with path.open("wb") as stream:
         pl.DataFrame(schema=COLUMNS).write_csv(stream)
-        for part in psms.iter_slices(_PSMS_PER_SLICE):
+        for part in map(_psm_cells, psms.iter_slices(_PSMS_PER_SLICE)):
             of_psm = part.select(first=_joined(COLUMNS[:4]), last=_joined(COLUMNS[12:]))
             cells = described[part.select(run).to_series().to_numpy()]
             has_row = cells >= 0
@@ -102,13 +102,19 @@ def _strongest_psms(ions: Ions, protein_group: pl.Series) -> pl.DataFrame:
         .with_row_index("row")
         .filter(pl.col("protein").is_not_null() & (pl.col("total") > 0))
     )
-    kept = (
-        psms.sort("total", descending=True, maintain_order=True)
-        .unique(["run", "protein", "peptide", "charge"], keep="first")
-        .sort("row")
-    )
+    strongest = pl.col("row").get(pl.col("total").arg_max())  # the first, in a tie
+    # Run by run, as the keys of a whole cohort would take more memory than its PSMs.
+    rows = [
+        psms[own].group_by("protein", "peptide", "charge").agg(strongest)["row"]
+        for own in psms.select("run").with_row_index().group_by("run").agg("index")["index"]
+    ]
+    kept = psms.filter(pl.col("row").is_in(pl.concat([psms["row"].clear(), *rows]).implode()))
     journal.count("PSMs in the MSstatsTMT table", kept.height)
-    return kept.select(
+    return kept
+
+
+def _psm_cells(psms: pl.DataFrame) -> pl.DataFrame:
+    return psms.select(
         "row",
         "run",
         ProteinName=as_text(pl.col("protein")),

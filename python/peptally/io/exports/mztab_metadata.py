@@ -41,9 +41,16 @@ def search_engine(run: IdentificationRun) -> str | None:
 
 
 def metadata(
-    run: IdentificationRun, kit: Kit, assays: pl.DataFrame, sites: pl.DataFrame
+    run: IdentificationRun,
+    kit: Kit,
+    assays: pl.DataFrame,
+    sequences: pl.Series,
+    sites: pl.DataFrame,
 ) -> Entries:
-    """`assays` has `number` (the sample's, from 1), `sample`, `channel` and a list `file`."""
+    """`assays` has `number` (the sample's, from 1), `sample`, `channel` and a list `file`.
+
+    `sites` are the modifications of the distinct peptides, which have these `sequences`.
+    """
     yield "mzTab-version", "1.0.0"
     yield "mzTab-mode", "Summary"
     yield "mzTab-type", "Quantification"
@@ -52,7 +59,7 @@ def metadata(
     if engine := search_engine(run):
         yield "software[2]", engine
     yield from _scores(run)
-    yield from _modifications(run, sites)
+    yield from _modifications(run, sequences, sites)
     yield "quantification_method", _method(kit)
     for level in ("protein", "peptide"):
         yield f"{level}-quantification_unit", parameter("MS:1001847", "reporter ion intensity")
@@ -76,10 +83,10 @@ def _scores(run: IdentificationRun) -> Entries:
     yield "psm_search_engine_score[1]", parameter(*psm)
 
 
-def _modifications(run: IdentificationRun, sites: pl.DataFrame) -> Entries:
+def _modifications(run: IdentificationRun, sequences: pl.Series, sites: pl.DataFrame) -> Entries:
     searched = {"fixed": _searched(run.search.fixed), "variable": _searched(run.search.variable)}
     if not any(searched.values()):
-        searched = _observed(run.psms["sequence"], sites)
+        searched = _observed(sequences, sites)
     for kind, listed in searched.items():
         if not listed:
             none = parameter(_NONE_SEARCHED[kind], f"No {kind} modifications searched")

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, Self
 
 import numpy as np
 import polars as pl
@@ -44,6 +44,30 @@ class Quantities:
     """Protein groups by samples, likewise."""
 
 
+@dataclass(frozen=True)
+class Peptidoforms:
+    """What is worked out once for each distinct peptide."""
+
+    table: pl.DataFrame  # `peptide`, `sequence`, the cell `modifications`, and the neutral `mass`
+    sites: pl.DataFrame  # see `modification_sites`
+
+    @classmethod
+    def of(cls, psms: pl.DataFrame) -> Self:
+        table = psms.select("peptide", "sequence").unique("peptide")
+        sites = modification_sites(table["peptide"])
+        accessions = {label: modification_accession(label) for label in sites["label"].unique()}
+        term = pl.col("label").replace_strict(accessions, default=None, return_dtype=pl.String)
+        listed = (
+            sites.select(pl.col("row").set_sorted(), text=pl.format("{}-{}", "position", term))
+            .group_by("row", maintain_order=True)
+            .agg("text")
+        )
+        blank = pl.repeat(None, table.height, dtype=pl.String, eager=True)
+        cells = blank.scatter(listed["row"], listed["text"].list.join(","))
+        mass = neutral_masses(table["sequence"], sites)
+        return cls(table.with_columns(modifications=cells, mass=mass), sites)
+
+
 def write_mztab(
     path: Path, run: IdentificationRun, quantities: Quantities, peptides: pl.Series, values: Floats
 ) -> None:
@@ -53,38 +77,52 @@ def write_mztab(
     is one channel of one run.
     """
     assays = quantities.assays.explode("file").with_columns(pl.concat_list("file"))
-    sites = modification_sites(run.psms["peptide"])
-    psms = psm_cells(run, sites)
+    forms = Peptidoforms.of(run.psms)
     others = pl.col("members").list.slice(1).list.join(",")
-    reporters = (
-        pl.Series(f"float:reporter_{channel}", column, pl.Float32, nan_to_null=True)
-        for channel, column in zip(quantities.kit.channels, quantities.psms.T, strict=True)
-    )
-    best = _best_psms(run, psms, peptides)
+    best = _best_psms(run, forms, peptides)
     write_sections(
         path,
-        metadata(run, quantities.kit, assays, sites),
+        metadata(run, quantities.kit, assays, forms.table["sequence"], forms.sites),
         protein_rows(run, group_table(run, others), quantities.groups, assays),
         (
             peptide_cells(run, best[part], values[best["position"][part].to_numpy()], {})
             for part in slices(best.height, 3 * values.shape[1] + 20)
         ),
-        psm_rows(run, _per_protein(psms.with_columns(reporters))),
+        _reporter_rows(run, forms, quantities),
     )
 
 
-def _best_psms(run: IdentificationRun, psms: pl.DataFrame, peptides: pl.Series) -> pl.DataFrame:
+def _reporter_rows(
+    run: IdentificationRun, forms: Peptidoforms, quantities: Quantities
+) -> Iterator[pl.DataFrame]:
+    """The cells of a cohort's PSMs would not fit into memory all at once."""
+    channels = quantities.kit.channels
+    for part in slices(run.psms.height, len(channels) + 40):
+        reporters = (
+            pl.Series(f"float:reporter_{channel}", column, pl.Float32, nan_to_null=True)
+            for channel, column in zip(channels, quantities.psms[part].T, strict=True)
+        )
+        psms = psm_cells(run, run.psms[part].with_row_index("number", part.start), forms)
+        yield from psm_rows(run, _per_protein(psms.with_columns(reporters)))
+
+
+def _best_psms(run: IdentificationRun, forms: Peptidoforms, peptides: pl.Series) -> pl.DataFrame:
     """For each peptide, with its `position`. One that is a sum over charges has no m/z."""
-    one_charge = pl.col("charge").n_unique().over("peptide") == 1
     best = (
-        psms.with_columns(pl.when(one_charge).then(pl.col("charge", "mz")).name.keep())
+        run.psms.select("peptide", "charge", "score")
+        .with_row_index("place")
         .sort(
             "score", descending=run.psm_score.higher_is_better, nulls_last=True, maintain_order=True
         )
-        .unique("peptide", keep="first")
+        .group_by("peptide")
+        .agg(pl.first("place"), one_charge=pl.n_unique("charge") == 1)
     )
     listed = peptides.rename("peptide").to_frame().with_row_index("position")
-    return _per_protein(listed.join(best, on="peptide", maintain_order="left"))
+    listed = listed.join(best, on="peptide", maintain_order="left")
+    psms = psm_cells(run, run.psms[listed["place"]], forms).hstack(listed["position", "one_charge"])
+    return _per_protein(
+        psms.with_columns(pl.when("one_charge").then(pl.col("charge", "mz")).name.keep())
+    )
 
 
 def _per_protein(psms: pl.DataFrame) -> pl.DataFrame:
@@ -200,21 +238,13 @@ def protein_rows(
         )
 
 
-def psm_cells(run: IdentificationRun, sites: pl.DataFrame) -> pl.DataFrame:
-    """The PSMs, with the cells that their peptide rows and PSM rows share."""
-    accessions = {label: modification_accession(label) for label in sites["label"].unique()}
-    term = pl.col("label").replace_strict(accessions, default=None, return_dtype=pl.String)
-    listed = (
-        sites.select(pl.col("row").set_sorted(), text=pl.format("{}-{}", "position", term))
-        .group_by("row", maintain_order=True)
-        .agg("text")
-    )
-    blank = pl.repeat(None, run.psms.height, dtype=pl.String, eager=True)
+def psm_cells(run: IdentificationRun, psms: pl.DataFrame, forms: Peptidoforms) -> pl.DataFrame:
+    """Some of the run's PSMs, with the cells that their peptide rows and PSM rows share."""
+    own = psms.select("peptide").join(forms.table, "peptide", "left", maintain_order="left")
     charge = pl.when(pl.col("charge") != 0).then("charge")
-    return run.psms.with_row_index("number").with_columns(
-        modifications=blank.scatter(listed["row"], listed["text"].list.join(",")),
-        calculated=(pl.lit(neutral_masses(run.psms["sequence"], sites)) + charge * PROTON)
-        / charge.abs(),
+    return psms.with_columns(
+        modifications=own["modifications"],
+        calculated=(pl.lit(own["mass"]) + charge * PROTON) / charge.abs(),
         main=number_cell(run.psm_main_score),
         unique=(pl.col("proteins").list.len() == 1).cast(pl.UInt8),
         spectra_ref=pl.format("ms_run[{}]:{}", pl.col("file") + 1, text_cell(pl.col("spectrum"))),

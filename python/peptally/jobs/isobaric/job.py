@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Unpack
+from typing import NamedTuple, Unpack
 
 import polars as pl
 
@@ -21,6 +21,7 @@ from peptally.jobs.inputs import distinct_paths
 from peptally.jobs.isobaric.certificates import certificates_of_runs
 from peptally.jobs.isobaric.outputs import isobaric_outputs, unidentified_outputs
 from peptally.jobs.isobaric.run import ReporterReading, RunInput, RunResult, quantify_run
+from peptally.jobs.memory import release_memory
 from peptally.jobs.opening import command, opened
 from peptally.jobs.options import Files, IsobaricOptions
 from peptally.jobs.quantifier import check_job
@@ -30,7 +31,7 @@ from peptally.jobs.settings import IsobaricSettings
 from peptally.jobs.stages.job import Job, spectra_job
 from peptally.jobs.stages.stage import Task
 from peptally.model.design import Design
-from peptally.model.identifications import Identifications, Score
+from peptally.model.identifications import PROTEIN_SCHEMA, DecoyTag, Identifications, Score
 from peptally.model.ions import Ions, columns_of
 from peptally.quantify.samples.runs import (
     check_runs,
@@ -48,29 +49,50 @@ def run_isobaric(runs: Files, **options: Unpack[IsobaricOptions]) -> Results:
     with spectra_job(
         "isobaric", settings, inputs, options.get("out"), options.get("threads")
     ) as job:
-        with journal.timed("reading PSMs and design"):
-            kit, design, certificates = _prepare(job, settings)
-            tasks = _reading_tasks(job, kit, settings)
-            psms = job.load_psms(run_names(inputs["run"]), settings.decoys) if inputs["ids"] else None
-            tag_mass = None if kit else tag_mass_of(psms.psms["peptide"] if psms else None, design)
-            evidence = KitEvidence(kit, tag_mass, design)
-        with journal.timed("reading spectra"):
-            done = _quantify_runs(job, tasks, psms, evidence, certificates, settings)
-        first = next(iter(done.values()))
-        ions, used = Ions.concatenate([run.ions for run in done.values()]), first.layout.kit
-        plan = None if psms is None else _fitted_design(job, evidence.design, done)
+        found = _measure(job, settings)
+        release_memory()
         warnings = job.warned.so_far()
-        if psms is None or plan is None:
-            outputs = unidentified_outputs(ions)
+        if found.design is None:
+            outputs = unidentified_outputs(found.ions)
         else:
-            files = list(job.runs.values())
-            outputs = isobaric_outputs(
-                ions, psms.proteins, psms.decoy_tag, used, files, plan, settings
-            )
-        outputs.tables.update(_matrices(done, certificates))
-        outputs.findings.update(warnings)
-        outputs.findings["runs"] = {name: run.record() for name, run in done.items()}
+            identified, files = (found.ions, found.proteins, found.tag), list(job.runs.values())
+            outputs = isobaric_outputs(*identified, found.kit, files, found.design, settings)
+        outputs.tables.update(found.matrices)
+        outputs.findings.update(warnings, runs=found.runs)
         return job.finish(outputs)
+
+
+class _Found(NamedTuple):
+    """All that outlives the reading. The PSMs as read, and each run's own ions, do not."""
+
+    ions: Ions
+    proteins: pl.DataFrame
+    tag: DecoyTag | None
+    kit: Kit
+    design: Design | None  # None without identifications
+    matrices: dict[str, pl.DataFrame]
+    runs: dict[str, dict[str, object]]  # for `run.json`
+
+
+def _measure(job: Job, settings: IsobaricSettings) -> _Found:
+    with journal.timed("reading PSMs and design"):
+        kit, design, certificates = _prepare(job, settings)
+        tasks = _reading_tasks(job, kit, settings)
+        names = run_names(job.inputs["run"])
+        psms = job.load_psms(names, settings.decoys) if job.inputs["ids"] else None
+        tag_mass = None if kit else tag_mass_of(psms.psms["peptide"] if psms else None, design)
+    with journal.timed("reading spectra"):
+        evidence = KitEvidence(kit, tag_mass, design)
+        done = _quantify_runs(job, tasks, psms, evidence, certificates, settings)
+    return _Found(
+        Ions.concatenate([run.ions for run in done.values()]),
+        psms.proteins if psms else PROTEIN_SCHEMA.to_frame(),
+        psms.decoy_tag if psms else None,
+        next(iter(done.values())).layout.kit,
+        _fitted_design(job, design, done) if psms else None,
+        _matrices(done, certificates),
+        {name: run.record() for name, run in done.items()},
+    )
 
 
 def _fitted_design(job: Job, design: Design | None, done: Mapping[str, RunResult]) -> Design:

@@ -69,5 +69,6 @@ def unidentified_outputs(ions: Ions) -> Outputs:
 
 def _msstats(path: Path, ions: Ions, inference: Inference, design: Design) -> None:
     psms = inference.psms.filter("peptide_accepted")
-    groups = inference.groups["protein_group"].gather(psms["group"])
-    write_msstats_tmt(path, ions.take(psms["row"].to_numpy()), groups, design)
+    none = pl.repeat(None, ions.measurements.height, dtype=psms["group"].dtype, eager=True)
+    groups = inference.groups["protein_group"].gather(none.scatter(psms["row"], psms["group"]))
+    write_msstats_tmt(path, ions, groups, design)

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Unpack
 
+import polars as pl
+
 from peptally import journal
 from peptally.chem.labels import LabelScheme
 from peptally.errors import SettingsError
@@ -19,7 +21,7 @@ from peptally.jobs.settings import MultiplexSettings
 from peptally.jobs.stages.job import Job, before_stage, spectra_job
 from peptally.jobs.stages.stage import Table
 from peptally.model.design import Design
-from peptally.model.identifications import Identifications
+from peptally.model.identifications import DecoyTag
 from peptally.model.ions import Ions
 from peptally.quantify.samples.runs import default_design
 
@@ -43,15 +45,15 @@ def run_multiplex(runs: Files, **options: Unpack[MultiplexOptions]) -> Results:
         read = _from_multiplets if any(map(holds_multiplets, inputs["run"])) else _from_spectra
         found = read(job, scheme, plan, settings)
         warnings = job.warned.so_far()
-        proteins, tag = found.ids.proteins, found.ids.decoy_tag
-        outputs = multiplex_outputs(found.ions, proteins, tag, found.design, settings)
+        outputs = multiplex_outputs(found.ions, found.proteins, found.tag, found.design, settings)
         outputs.findings.update(warnings, labels=str(found.scheme), runs=found.runs)
         return job.finish(outputs)
 
 
 class _Found(NamedTuple):
     ions: Ions
-    ids: Identifications
+    proteins: pl.DataFrame
+    tag: DecoyTag | None
     scheme: LabelScheme
     design: Design
     runs: dict[str, dict[str, Any]]  # for `run.json`
@@ -83,7 +85,7 @@ def _from_spectra(
         name: {"file": str(job.runs[name]), **stored.facts, "warnings": stored.said["warnings"]}
         for name, stored in done.items()
     }
-    return _Found(ions, psms, scheme, job.without_failed(design), records)
+    return _Found(ions, psms.proteins, psms.decoy_tag, scheme, job.without_failed(design), records)
 
 
 def _from_multiplets(
@@ -106,7 +108,14 @@ def _from_multiplets(
         ions, ids, scheme = read_multiplet_ions(files, scheme, settings.decoys, inputs["fasta"])
     names = ions.measurements["run"].unique(maintain_order=True).to_list()
     design = _fitted_design(design, names, scheme)
-    return _Found(ions, ids, scheme, design, {name: {"warnings": []} for name in names})
+    return _Found(
+        ions,
+        ids.proteins,
+        ids.decoy_tag,
+        scheme,
+        design,
+        {name: {"warnings": []} for name in names},
+    )
 
 
 def _fitted_design(design: Design | None, runs: Sequence[str], scheme: LabelScheme) -> Design:

@@ -131,9 +131,7 @@ class Task:
         stamp, tables = stamp_of(self.path), {n: table.rows for n, table in self.tables.items()}
         with Workers(1) as pool, journal.recording(silent=True) as said:
             # Beside the work, so that the file comes from the disk only once.
-            digest = pool.submit(
-                lambda: run_digest(self.path, stamp) if self.program else ""
-            )
+            digest = pool.submit(lambda: run_digest(self.path, stamp) if self.program else "")
             with spilling_into(self.place.parents[1] if self.program else None):
                 found = self.stage.work(self.path, tables, memory)
         if stamp_of(self.path) != stamp:

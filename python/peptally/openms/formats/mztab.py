@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 
 from peptally.arrays import Floats
-from peptally.chem.sites import modification_sites
 from peptally.io.exports.mztab_metadata import metadata
 from peptally.io.exports.mztab_writer import (
+    Peptidoforms,
     Quantities,
     group_table,
     peptide_cells,
@@ -30,8 +30,8 @@ def write_openms_mztab(
 
     `feature_values` has a row per PSM, with what else its peptide row is to say.
     """
-    sites = modification_sites(run.psms["peptide"])
-    psms, assays = psm_cells(run, sites), quantities.assays
+    forms = Peptidoforms.of(run.psms)
+    psms, assays = psm_cells(run, run.psms.with_row_index("number"), forms), quantities.assays
     singles = run.proteins.with_columns(
         members=pl.lit(None, pl.String), kind=pl.lit("protein_details")
     )
@@ -40,7 +40,7 @@ def write_openms_mztab(
     groups = group_table(run, pl.col("members").list.join(",")).filter(quantified)
     write_sections(
         path,
-        metadata(run, quantities.kit, assays, sites),
+        metadata(run, quantities.kit, assays, forms.table["sequence"], forms.sites),
         chain(
             protein_rows(run, singles, nothing, assays),
             protein_rows(run, groups, quantities.groups[quantified], assays),
