@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple, Unpack
 
@@ -15,6 +16,7 @@ from peptally.experiments.isobaric.detection import KitEvidence, tag_mass_of
 from peptally.experiments.isobaric.impurities import correction_matrix
 from peptally.io.reagents.channel_table import read_channel_table
 from peptally.io.results.folder import earlier_record
+from peptally.io.results.ions import write_ions
 from peptally.jobs.check.fit import fit_kit, fit_psms
 from peptally.jobs.check.outline import Outline
 from peptally.jobs.inputs import distinct_paths
@@ -52,11 +54,13 @@ def run_isobaric(runs: Files, **options: Unpack[IsobaricOptions]) -> Results:
         found = _measure(job, settings)
         release_memory()
         warnings = job.warned.so_far()
+        ions_writer = job.write_ahead("ions.parquet", partial(write_ions, ions=found.ions))
         if found.design is None:
             outputs = unidentified_outputs(found.ions)
         else:
             identified, files = (found.ions, found.proteins, found.tag), list(job.runs.values())
             outputs = isobaric_outputs(*identified, found.kit, files, found.design, settings)
+        outputs.writers["ions.parquet"] = ions_writer
         outputs.tables.update(found.matrices)
         outputs.findings.update(warnings, runs=found.runs)
         return job.finish(outputs)

@@ -1,6 +1,7 @@
 """A job on many runs: which stages are due, which runs have failed, and what becomes of them."""
 
 import os
+import shutil
 from collections import defaultdict
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
@@ -25,7 +26,7 @@ from peptally.errors import (
     problem_list,
 )
 from peptally.inference.settings import DecoySettings
-from peptally.interrupts import Workers
+from peptally.interrupts import Workers, cleaning_up
 from peptally.io.files import run_name, scratch_folder
 from peptally.io.results.folder import holding
 from peptally.io.results.stage_store import STAGES, StageStore, StoredResult
@@ -157,6 +158,20 @@ class Job:
             return task
         pool = self.cleanup.enter_context(Workers(1))
         return replace(task, begun=pool.submit(task.work, memory_budget(self.memory)))
+
+    def write_ahead(self, name: str, write: Callable[[Path], object]) -> Callable[[Path], object]:
+        """A writer for `Outputs` whose work begins now, beside the steps that use one core."""
+        if self.threads == 1 or not self.folder:
+            return write
+        scratch = self.store.root / f".{name}.part"
+        self.cleanup.enter_context(cleaning_up(partial(scratch.unlink, missing_ok=True)))
+        written = self.cleanup.enter_context(Workers(1)).submit(write, scratch)
+
+        def move(path: Path) -> None:
+            written.result()
+            shutil.move(scratch, path)
+
+        return move
 
     def perform(
         self, tasks: list[Task], fits: Fit | None = None, kit: Kit | None = None
