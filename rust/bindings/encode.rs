@@ -4,7 +4,9 @@ use rayon::prelude::*;
 
 use super::require;
 use super::threads::compute;
+use crate::encode::multiplets::{Bookkeeping, Completion, Rewriter};
 use crate::encode::tsv::{self, Column};
+use crate::encode::xml_edits::Document;
 use crate::encode::{Packer, numpress};
 
 #[derive(FromPyObject)]
@@ -113,7 +115,35 @@ fn spell_rows<'py>(
         .into_pyarray(py))
 }
 
+/// None if the document is not built as the changes presume.
+#[pyfunction]
+fn rewrite_multiplets<'py>(
+    py: Python<'py>,
+    content: &[u8],
+    last_id: u64,
+    completions: Vec<Completion>,
+    books: Bookkeeping,
+    selections: Vec<(Vec<bool>, bool)>,
+) -> PyResult<Option<Vec<Bound<'py, PyArray1<u8>>>>> {
+    let texts: Option<Vec<_>> = compute(py, || {
+        let document = Document::parse(content)?;
+        let mut rewriter = Rewriter::new(&document, last_id)?;
+        for change in &completions {
+            rewriter.complete(change, &books)?;
+        }
+        let write = |(chosen, recount): &(Vec<_>, _)| rewriter.write(chosen, *recount);
+        selections.iter().map(write).collect()
+    })?;
+    Ok(texts.map(|texts| {
+        texts
+            .into_iter()
+            .map(|text| text.into_pyarray(py))
+            .collect()
+    }))
+}
+
 pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(rewrite_multiplets, module)?)?;
     module.add_function(wrap_pyfunction!(spell_rows, module)?)?;
     module.add_function(wrap_pyfunction!(encode_trace_blobs, module)?)?;
     module.add_function(wrap_pyfunction!(encode_traces, module)?)

@@ -1,7 +1,9 @@
-//! Numbers to text: the binary arrays of mzML and sqMass, and tables.
+//! Numbers to text: the binary arrays of mzML and sqMass, tables, and changes to consensusXML.
 
+pub mod multiplets;
 pub mod numpress;
 pub mod tsv;
+pub mod xml_edits;
 
 use libdeflater::{CompressionLvl, Compressor};
 

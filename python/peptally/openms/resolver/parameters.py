@@ -87,13 +87,18 @@ def _check_labels(values: Values) -> str | None:
 
 
 def _run(values: Values) -> None:
-    from peptally.openms.resolver.workflow import resolve_file
+    from peptally.interrupts import Workers
+    from peptally.openms.formats.consensusxml_editing import ConsensusDocument
 
     files = values[FILES]
-    resolution = resolve_file(
-        files.multiplets, files.in_blacklist, _scheme(values), values[ALGORITHM]
-    )
-    resolution.write(files.out, files.out_conflicts, values[BOOKKEEPING])
+    with Workers(1) as beside:
+        document = beside.submit(ConsensusDocument, files.multiplets)
+        from peptally.openms.resolver.workflow import resolve_file
+
+        resolution = resolve_file(
+            files.multiplets, files.in_blacklist, _scheme(values), values[ALGORITHM]
+        )
+    resolution.write(document.result(), files.out, files.out_conflicts, values[BOOKKEEPING])
 
 
 TOOL = Tool(

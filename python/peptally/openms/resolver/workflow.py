@@ -22,7 +22,7 @@ from peptally.experiments.ms1.resolver import (
 from peptally.io.files import atomic_output, outputs_together
 from peptally.io.psms.consensusxml_multiplets import MultipletFile, read_multiplet_file
 from peptally.io.psms.table import Problems
-from peptally.openms.formats.consensusxml_editing import Completion, ConsensusDocument
+from peptally.openms.formats.consensusxml_editing import Bookkeeping, Completion, ConsensusDocument
 from peptally.openms.resolver.blacklist import on_blacklist
 from peptally.openms.resolver.patterns import place_by_patterns
 from peptally.openms.resolver.settings import BookkeepingSettings, ResolverSettings
@@ -30,27 +30,28 @@ from peptally.openms.resolver.settings import BookkeepingSettings, ResolverSetti
 
 @dataclass(frozen=True)
 class Resolution:
-    source: Path
     kept: Mask
     completions: list[Completion]
 
-    def write(self, out: Path, out_conflicts: Path | None, books: BookkeepingSettings) -> None:
+    def write(
+        self,
+        document: ConsensusDocument,
+        out: Path,
+        out_conflicts: Path | None,
+        books: BookkeepingSettings,
+    ) -> None:
+        selections = {out: (self.kept.tolist(), True)}
+        if out_conflicts:
+            selections[out_conflicts] = ((~self.kept).tolist(), books.conflict_sizes == "counted")
+        bookkeeping = Bookkeeping(
+            update_queries=books.map_index == "both",
+            keep_feature_id=books.feature_id == "kept",
+            unique_ids=books.dummy_ids == "unique",
+        )
         with journal.timed("writing"), outputs_together(), ExitStack() as outputs:
-            document = ConsensusDocument(self.source)
-            for completion in self.completions:
-                document.complete(
-                    completion,
-                    update_queries=books.map_index == "both",
-                    keep_feature_id=books.feature_id == "kept",
-                    unique_ids=books.dummy_ids == "unique",
-                )
-            for path, chosen, recount in (
-                (out, self.kept, True),
-                (out_conflicts, ~self.kept, books.conflict_sizes == "counted"),
-            ):
-                if path:
-                    scratch = outputs.enter_context(atomic_output(path))
-                    document.write(scratch, np.flatnonzero(chosen).tolist(), recount=recount)
+            texts = document.rewritten(self.completions, bookkeeping, list(selections.values()))
+            for path, text in zip(selections, texts, strict=True):
+                outputs.enter_context(atomic_output(path)).write_bytes(text)
         journal.note(f"Wrote {self.kept.sum():,} multiplets to {out}.")
 
 
@@ -85,7 +86,7 @@ def resolve_file(
             blacklist, mz[placement.missing], rt[rows], charge[rows], settings
         )
     completions = _completions(file, members, placement, anchor, mz, hidden, charge)
-    return Resolution(path, placement.fits, list(completions))
+    return Resolution(placement.fits, list(completions))
 
 
 def _lightest_first(scheme: LabelScheme) -> LabelScheme:
