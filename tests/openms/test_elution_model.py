@@ -77,7 +77,7 @@ def test_the_score_equals_openms_2_6_which_always_allows_500_evaluations(peer, f
     subprocess.run(call, check=True, capture_output=True, timeout=120)
     expected = scores(features_of(path))
     found = scores(ours(flags, tmp_path / "ours.featureXML", max_iteration=500))
-    # Among stray points of noise, the two do not always pick the same borders.
+    # A stray point's apex may lie exactly on a border. OpenMS's bisection puts it to either side.
     shared = found.keys() & expected.keys()
     assert len(shared) > 0.9 * len(expected)
     check([found[key] - expected[key] for key in shared])

@@ -198,6 +198,22 @@ def test_what_is_not_interpreted_passes_through(source, tmp_path):
         assert path.read_bytes().count(b'<element odd="1" ') == 1
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_any_spelling_of_the_xml_is_edited_alike(source, tmp_path, encoding):
+    hit = f"<PeptideHit score='0' charge='2' sequence='PEP{K8}' />"
+    inside = re.sub("<PeptideHit.*</PeptideHit>", hit, psm("PEPK"))
+    decoys = "<!-- é <element map='7'/> --><![CDATA[> <consensusElement>]]>"
+    text = consensusxml(source, [multiplet([0], decoys + inside)]).read_text()
+    text = text.replace(' encoding="ISO-8859-1"', "").replace(' size="99"', "")
+    text = re.sub(r"<(/?)(?!consensusXML)(?=[A-Za-z])", r"<\1c:", text).replace('map="0"', "map = '0'")
+    text = text.replace("<consensusXML", '<consensusXML xmlns:c="urn:c"')
+    source.write_text(text, encoding)
+    tree = etree.parse(resolve(source, tmp_path)[0])
+    queries = ("//c:element/@it", "//c:map/@size", "//c:PeptideHit/*/@value")
+    found = [tree.xpath(query, namespaces={"c": "urn:c"}) for query in queries]
+    assert found == [["0.0", "1000"], ["1", "1"], ["1"]]
+
+
 def test_resolving_twice_changes_nothing(resolved, tmp_path):
     out, _ = resolved([multiplet([0], psm(f"PEP{K4}")), GOOD], TRIPLEX)
     (tmp_path / "again").mkdir()
@@ -232,6 +248,7 @@ def test_unusable_multiplets(resolved, tmp_path, multiplets, error, message):
     [
         (lambda text: text[:-60], "cut off"),
         (lambda text: "", "is empty"),
+        (lambda text: text.replace('db=""', 'db="" db=""'), "damaged"),
         (lambda text: "<mzML/>", "consensusXML was expected"),
         (lambda text: text.replace("consensusElementList", "other"), "one consensusElementList"),
         (

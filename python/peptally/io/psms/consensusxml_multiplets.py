@@ -6,10 +6,10 @@ from pathlib import Path
 import polars as pl
 
 from peptally.errors import EmptyResultError, file_error
+from peptally.io.consensusxml import is_consensusxml
 from peptally.io.files import read_head
 from peptally.io.psms import idxml
 from peptally.io.psms.table import Problems, attach
-from peptally.io.quantities.consensus import is_consensusxml
 from peptally.io.text.decoding import as_utf8
 from peptally.io.text.xml_tables import Element, read_xml_tables
 from peptally.model.identifications import Score

@@ -7,6 +7,7 @@ import numpy as np
 
 from peptally import journal
 from peptally.errors import SettingsError, did_you_mean, file_error, listed
+from peptally.io.consensusxml import is_consensusxml
 from peptally.io.files import read_head
 from peptally.io.quantities import consensus
 from peptally.io.quantities.assembly import features_of
@@ -44,7 +45,7 @@ def read_quantity_table(
     Unless it is to be `filtered`, an export of Proteome Discoverer keeps all that counts there.
     """
     settings = settings or TableSettings()
-    if consensus.is_consensusxml(read_head(path)):
+    if is_consensusxml(read_head(path)):
         refuse_settings(settings, f"{path.name} is consensusXML")
         rows, layout = consensus.read_consensus_rows(path, fdr)
     else:

@@ -10,11 +10,11 @@ from peptally import journal
 from peptally.chem.kits import plain_label
 from peptally.chem.notation import to_proforma
 from peptally.errors import file_error
+from peptally.io.consensusxml import is_consensusxml as is_consensusxml
 from peptally.io.design.labels import WEIGHTS, WEIGHTS_BY_COUNT
 from peptally.io.quantities.dialect import Habits, Layout, Values
 from peptally.io.quantities.labels import light_form
 from peptally.io.quantities.rows import Rows, checked_rows, completed
-from peptally.io.text.decoding import as_utf8
 from peptally.io.text.xml_tables import Element, read_xml_tables
 from peptally.scoring.error_rates import accepted, q_values
 
@@ -36,10 +36,6 @@ _ELEMENTS = {
 _IS_Q_VALUE = pl.col("score_type").str.contains("(?i)q.?value")
 _IS_ERROR_PROBABILITY = pl.col("score_type").str.contains("(?i)posterior.error|^pep$")
 _SCORE = pl.col("score").cast(pl.Float64, strict=False)
-
-
-def is_consensusxml(head: bytes) -> bool:
-    return b"<consensusXML" in as_utf8(head)
 
 
 def read_consensus_rows(path: Path, fdr: float) -> tuple[Rows, Layout]:

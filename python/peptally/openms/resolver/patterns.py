@@ -18,6 +18,7 @@ from peptally.experiments.ms1.resolver import Placement, place_by_shifts
 LabelSet = frozenset[tuple[str, int]]
 """Names of labels, each with its count."""
 
+_UNMODIFIED = r"(^|\]-?)[A-Z]*([A-Z]\[|$)"  # residues up to a modified one, or to the end
 _SAME_MASS = 0.002  # Da; Dimethyl6 and Dimethyl:2H(6) are 0.006 apart
 # What a chemical label weighs beyond its lightest form, which is how numbers are often given.
 _ISOTOPE_SHIFTS = {
@@ -57,8 +58,11 @@ def place_by_patterns(
 ) -> Placement:
     """Give each multiplet the first pattern that has its peptide's labels and fits its features."""
     carriers: dict[LabelSet | None, list[int]] = defaultdict(list)
-    rows_of = peptides.to_frame("peptide").with_row_index().drop_nulls().group_by("peptide").all()
-    for peptide, own in rows_of.iter_rows():
+    identified = peptides.to_frame("peptide").with_row_index().drop_nulls()
+    # Peptides that differ only in unmodified residues carry the same labels.
+    modified = pl.col("peptide").str.replace_all(_UNMODIFIED, "${1}${2}")
+    alike = identified.group_by(modified=modified).agg(pl.first("peptide"), "index")
+    for _, peptide, own in alike.iter_rows():
         carriers[carried_labels(peptide, scheme, tolerance)] += own
     # No peptide has more sites than letters and an N-terminus, however many are allowed.
     most_sites = min(most_sites, max(peptides.drop_nulls().str.len_chars(), default=0) + 1)
