@@ -12,7 +12,7 @@ S = TypeVar("S")
 T = TypeVar("T")
 
 
-def prefetched(items: Generator[T, None, None]) -> Iterator[T]:
+def prefetched(items: Generator[T, None, None]) -> Generator[T, None, None]:
     """The same items, none of which may be None, made one step ahead on another thread."""
 
     def produce() -> T | None:

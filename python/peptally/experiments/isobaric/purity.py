@@ -1,5 +1,6 @@
 """Precursor purity of every fragment scan, computed while a run streams past."""
 
+from concurrent.futures import Future
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from peptally import _core
 from peptally.arrays import Mask
 from peptally.experiments.isobaric.linking import SAME_PRECURSOR, link_parents, nearest_scan
 from peptally.experiments.isobaric.settings import ExtractionSettings
+from peptally.interrupts import Workers
 from peptally.model.spectra import Spectra
 
 # How many scans of each level stay in memory as possible parents of the next batch.
@@ -25,11 +27,16 @@ class PurityTracker:
 
     With p₀ and p₁ the purities in the survey scans at t₀ and t₁, around a fragment scan at t:
     p = p₀ + (p₁ − p₀)·|t − t₀|/|t₁ − t₀|. An MS3 gets the mean over its notches in its MS2.
+    Batches are measured on the one thread of `worker`, so that the reader need not wait.
     """
 
-    def __init__(self, settings: ExtractionSettings) -> None:
+    def __init__(self, settings: ExtractionSettings, worker: Workers) -> None:
         self._settings = settings
         self._method = settings.purity_method
+        self._worker = worker
+        self._pooled: list[Spectra] = []
+        self._measuring: Future[None] | None = None
+        # The rest is the worker's.
         self._held: list[Spectra] = []
         self._measured_up_to = 0  # held scans before this index only serve as parents
         self._waiting: list[pl.DataFrame] = []  # isolations whose next survey scan is yet to come
@@ -39,29 +46,43 @@ class PurityTracker:
         level = batch.scans["level"].to_numpy()
         has_notches = (level > 2).any() and self._method != "openms"
         may_be_survey = level > 0 if has_notches else (level == 1) | _latest(level)
-        self._held.append(replace(batch, peaks=batch.peaks.only(may_be_survey)))
-        if sum(len(held.peaks.mz) + 50 * held.scans.height for held in self._held) > _HELD_PEAKS:
-            self._measure_held()
+        self._pooled.append(replace(batch, peaks=batch.peaks.only(may_be_survey)))
+        if sum(len(one.peaks.mz) + 50 * one.scans.height for one in self._pooled) > _HELD_PEAKS:
+            if self._measuring:
+                self._measuring.result()
+            self._measuring = self._worker.submit(self._measure_pooled, self._pooled)
+            self._pooled = []
 
-    def finish(self) -> pl.DataFrame:
+    def finish(self) -> Future[pl.DataFrame]:
         """`index` and `purity` of the scans that have one."""
-        self._measure_held()
+        return self._worker.submit(self._finished)
+
+    def _finished(self) -> pl.DataFrame:
+        if self._measuring:
+            self._measuring.result()
+        self._measure_pooled(self._pooled)
         last = [waiting.select("index", purity="p0") for waiting in self._waiting]
         return pl.concat([*self._done, *last]).group_by("index").agg(pl.col("purity").mean())
 
-    def _measure_held(self) -> None:
-        held, self._held = Spectra.concatenate(self._held), []
-        scans = link_parents(held.scans, held.precursors)
+    def _measure_pooled(self, batches: list[Spectra]) -> None:
+        self._held += batches
+        # The peaks stay in their batches, as joining them would take as long as measuring.
+        listed = pl.concat([held.scans for held in self._held], rechunk=True)
+        precursors = pl.concat([held.precursors for held in self._held], rechunk=True)
+        scans = link_parents(listed, precursors)
         is_new = pl.col("index") >= self._measured_up_to
-        isolations = self._isolations(scans, held.precursors.filter(is_new), held.precursors)
-        isolations = isolations.with_columns(p0=self._measure(isolations, "survey", held))
+        isolations = self._isolations(scans, precursors.filter(is_new), precursors)
+        isolations = isolations.with_columns(p0=self._measure(isolations, "survey"))
 
         to_interpolate = pl.col("in_ms1") & self._settings.purity_interpolation
         self._done.append(isolations.filter(~to_interpolate).select("index", purity="p0"))
         pending = pl.concat([*self._waiting, isolations.filter(to_interpolate)])
-        self._interpolate(pending, scans.filter(is_new, level=1), held)
-        self._measured_up_to = held.scans["index"][-1] + 1
-        self._held = [held.filter(_latest(held.scans["level"].to_numpy()))]
+        self._interpolate(pending, scans.filter(is_new, level=1))
+        self._measured_up_to = scans["index"][-1] + 1
+        ends = np.cumsum([held.scans.height for held in self._held])
+        kept = np.split(_latest(scans["level"].to_numpy()), ends[:-1])
+        parts = zip(self._held, kept, strict=True)
+        self._held = [Spectra.concatenate([held.filter(own) for held, own in parts if own.any()])]
 
     def _isolations(
         self, scans: pl.DataFrame, listed: pl.DataFrame, precursors: pl.DataFrame
@@ -100,26 +121,31 @@ class PurityTracker:
             .filter(pl.col("high") - pl.col("low") < 1e4, pl.col("high") < 1e6)
         )
 
-    def _measure(self, isolations: pl.DataFrame, survey: str, held: Spectra) -> pl.Series:
-        purity = _core.precursor_purity(
-            held.peaks,
-            np.searchsorted(held.scans["index"].to_numpy(), isolations[survey].to_numpy()),
-            isolations.select("mz", "charge", "low", "high", "reach").to_numpy(order="c"),
-            self._settings.precursor_isotope_deviation,
-            self._method != "isotopes",
-        )
+    def _measure(self, isolations: pl.DataFrame, survey: str) -> pl.Series:
+        surveys, purity = isolations[survey].to_numpy(), np.full(isolations.height, np.nan)
+        windows = isolations.select("mz", "charge", "low", "high", "reach").to_numpy(order="c")
+        for held in self._held:
+            index = held.scans["index"].to_numpy()
+            rows = np.flatnonzero((surveys >= index[0]) & (surveys <= index[-1]))
+            purity[rows] = _core.precursor_purity(
+                held.peaks,
+                np.searchsorted(index, surveys[rows]),
+                windows[rows],
+                self._settings.precursor_isotope_deviation,
+                self._method != "isotopes",
+            )
         if self._method == "openms-workflow":
             # It calls a precursor pure if there is no window, or nothing in the survey scan.
             purity[np.isnan(purity) | (isolations["low"] == isolations["high"]).to_numpy()] = 1.0
         return pl.Series(purity, nan_to_null=True)
 
-    def _interpolate(self, isolations: pl.DataFrame, surveys: pl.DataFrame, held: Spectra) -> None:
+    def _interpolate(self, isolations: pl.DataFrame, surveys: pl.DataFrame) -> None:
         following = nearest_scan(isolations, surveys, later=True)
         self._waiting = [isolations.filter(following.is_null())]
         ready = isolations.with_columns(following=following).join(
             surveys.select(following="index", t1="rt"), on="following", maintain_order="left"
         )
-        ready = ready.with_columns(p1=self._measure(ready, "following", held))
+        ready = ready.with_columns(p1=self._measure(ready, "following"))
         p0, p1, t0, t1 = (pl.col(name) for name in ("p0", "p1", "t0", "t1"))
         share = pl.when(t1 != t0).then(((pl.col("rt") - t0) / (t1 - t0)).abs().clip(0, 1))
         self._done.append(ready.select("index", purity=pl.coalesce(p0 + (p1 - p0) * share, p0, p1)))

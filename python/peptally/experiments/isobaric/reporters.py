@@ -12,6 +12,7 @@ from peptally.chem.kits import KITS, Kit
 from peptally.experiments.isobaric.linking import link_parents
 from peptally.experiments.isobaric.purity import PurityTracker
 from peptally.experiments.isobaric.settings import ExtractionSettings
+from peptally.interrupts import Workers
 from peptally.model.activation import activation_bits
 from peptally.model.spectra import Peaks, Spectra
 
@@ -36,31 +37,36 @@ def collect_reporter_scans(
     batches: Iterable[Spectra], kit: Kit | None, settings: ExtractionSettings
 ) -> ReporterScans | None:
     """Reduce a run to its reporter regions, wide enough for any kit. None if it has no spectra."""
-    tracker = PurityTracker(settings)
-    reduced = []
-    for stored in batches:
-        batch = stored.centroided()
-        # OpenMS measures purity in the points as they are stored, even those of a profile.
-        as_stored = settings.purity_method != "isotopes" and batch.peaks.mz is not stored.peaks.mz
-        tracker.add(replace(stored, peaks=stored.peaks.sorted()) if as_stored else batch)
-        reduced.append(reporter_region(batch, kit))
-    if not reduced:
-        return None
-    purity = tracker.finish()
-    run, reduced = Spectra.concatenate(reduced), []
+    with Workers(1) as worker:
+        tracker = PurityTracker(settings, worker)
+        reduced = []
+        for stored in batches:
+            batch = stored.centroided()
+            # OpenMS measures purity in the points as they are stored, even those of a profile.
+            is_changed = batch.peaks.mz is not stored.peaks.mz
+            as_stored = settings.purity_method != "isotopes" and is_changed
+            tracker.add(replace(stored, peaks=stored.peaks.sorted()) if as_stored else batch)
+            reduced.append(reporter_region(batch, kit))
+        if not reduced:
+            return None
+        purity = tracker.finish()
+        run, reduced = Spectra.concatenate(reduced), []
+        scans = _described(run).join(purity.result(), on="index", how="left", maintain_order="left")
+    return ReporterScans(scans, run.peaks)
+
+
+def _described(run: Spectra) -> pl.DataFrame:
     first_precursors = run.precursors.group_by("index").agg(
         pl.col("mz", "charge").first(),
         pl.col("activation").bitwise_or(),
         precursor_intensity=pl.col("intensity").first(),
         window=(pl.col("lower_offset") + pl.col("upper_offset")).first().fill_nan(None),
     )
-    scans = (
+    return (
         link_parents(run.scans, run.precursors)
         .join(first_precursors, on="index", how="left", maintain_order="left")
-        .join(purity, on="index", how="left", maintain_order="left")
         .with_columns(pl.col("activation").fill_null(0))
     )
-    return ReporterScans(scans, run.peaks)
 
 
 def reporter_region(batch: Spectra, kit: Kit | None) -> Spectra:

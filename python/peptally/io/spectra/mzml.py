@@ -1,12 +1,14 @@
 """Spectra from mzML: what its terms mean."""
 
 from collections.abc import Generator
+from contextlib import closing
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from peptally.arrays import Floats, Ints, Mask, offsets_of
-from peptally.io.prefetch import prefetched
+from peptally.io.prefetch import mapped_ahead, prefetched
 from peptally.io.spectra.mzml_records import Records, Scope, read_records
 from peptally.io.spectra.reading import Reading, precursor_table, scan_table
 from peptally.model import activation
@@ -49,15 +51,34 @@ _TERMS = (
 
 
 def read(reading: Reading) -> Generator[Spectra, None, None]:
-    for records in prefetched(read_records(reading.path, "spectrum", _TERMS)):
-        mz_arrays = records.array_of(_MZ_ARRAY)
-        scans = _scans(records, records.length_of(mz_arrays), reading)
-        reading.repairs.has_mobility |= bool((_mobility_arrays(records) >= 0).any())
-        lost = (mz_arrays < 0) & (records.length_of(records.array_of(_INTENSITY_ARRAY)) > 0)
-        if (lost := lost & (scans["level"].to_numpy() > 0)).any():
-            raise records.damaged(int(lost.argmax()), "it has intensities but no m/z array")
-        peaks = _peaks(records, mz_arrays, reading.chosen(scans), reading.with_mobility)
-        yield Spectra(scans, _precursors(records), peaks)
+    """Three batches are under way at once: one is scanned, one tabulated, and one inflated."""
+
+    def with_peaks(listed: _Listed) -> Spectra:
+        peaks = _peaks(listed.records, listed.mz_arrays, listed.chosen, reading.with_mobility)
+        return Spectra(listed.scans, listed.precursors, peaks)
+
+    with closing(prefetched(read_records(reading.path, "spectrum", _TERMS))) as batches:
+        yield from mapped_ahead(with_peaks, (_listed(records, reading) for records in batches), 1)
+
+
+class _Listed(NamedTuple):
+    """A batch whose arrays are yet to be decoded."""
+
+    records: Records
+    scans: pl.DataFrame
+    precursors: pl.DataFrame
+    mz_arrays: Ints
+    chosen: Mask
+
+
+def _listed(records: Records, reading: Reading) -> _Listed:
+    mz_arrays = records.array_of(_MZ_ARRAY)
+    scans = _scans(records, records.length_of(mz_arrays), reading)
+    reading.repairs.has_mobility |= bool((_mobility_arrays(records) >= 0).any())
+    lost = (mz_arrays < 0) & (records.length_of(records.array_of(_INTENSITY_ARRAY)) > 0)
+    if (lost := lost & (scans["level"].to_numpy() > 0)).any():
+        raise records.damaged(int(lost.argmax()), "it has intensities but no m/z array")
+    return _Listed(records, scans, _precursors(records), mz_arrays, reading.chosen(scans))
 
 
 def _scans(records: Records, peak_counts: Ints, reading: Reading) -> pl.DataFrame:
@@ -85,7 +106,7 @@ def _levels(records: Records, peak_counts: Ints, filters: pl.Series, reading: Re
     level[np.isnan(level) & records.has(Scope.RECORD, _MS1_SPECTRUM)] = 1
     level = reading.completed_levels(level, filters)
     level[np.isnan(level) & (peak_counts == 0)] = 0
-    if (bad := ~np.isin(level, np.arange(100))).any():
+    if (bad := ~((level >= 0) & (level < 100) & (level == np.floor(level)))).any():
         raise records.damaged(int(bad.argmax()), "it states no valid MS level")
     return level
 

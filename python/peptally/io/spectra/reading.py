@@ -68,12 +68,12 @@ def precursor_table(charge: Floats, **columns: Column) -> pl.DataFrame:
 def _table(columns: Mapping[str, Column], schema: pl.Schema) -> pl.DataFrame:
     """With null for NaN. Asked to do that, `pl.DataFrame` would start a pool of threads."""
     absent = pl.Series().clear(len(columns["index"]))
-    return pl.DataFrame(
-        [
-            pl.Series(name, columns.get(name, absent), nan_to_null=True).cast(dtype)
-            for name, dtype in schema.items()
-        ]
-    )
+
+    def column(name: str, dtype: pl.DataType) -> pl.Series:
+        values = pl.Series(name, columns.get(name, absent), nan_to_null=True)
+        return values if values.dtype == dtype else values.cast(dtype)
+
+    return pl.DataFrame([column(name, dtype) for name, dtype in schema.items()])
 
 
 def check_count(path: Path, kind: str, read: int, stated: int | None, indexed: int | None) -> None:
