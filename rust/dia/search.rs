@@ -35,8 +35,6 @@ pub struct Search {
     /// How far from the assay's mobility a peak may lie; anywhere if this is absent.
     pub mobility_reach: Option<f64>,
     pub candidates: usize,
-    /// Candidates with less than this share of the best one's matched evidence are not scored.
-    pub least_share: f64,
 }
 
 row! {
@@ -185,10 +183,7 @@ impl Searcher<'_> {
             .iter()
             .enumerate()
             .filter(|(_, c)| (c.rt - assay.expected_rt).abs() <= reach);
-        let least =
-            (near.clone().next()).map_or(0.0, |(_, c)| self.search.least_share * c.evidence);
-        let promising = near.take_while(|(_, c)| c.evidence >= least);
-        for (rank, candidate) in promising.take(self.search.candidates) {
+        for (rank, candidate) in near.take(self.search.candidates) {
             let rival = all
                 .get(usize::from(rank == 0))
                 .map_or(0.0, |rival| rival.evidence);

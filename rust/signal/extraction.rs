@@ -184,7 +184,11 @@ impl Traces {
         // In a loop of their own, these searches wait for memory together.
         let mut firsts = [0; SPECTRA_IN_A_STRETCH];
         for (first, position) in firsts.iter_mut().zip(stretch.clone()) {
-            *first = (map.get(position).mz).partition_point(|&mz| mz <= self.bins.low);
+            let (mz, is_below) = (map.get(position).mz, |&mz: &f64| mz <= self.bins.low);
+            // A few peaks are sifted sooner than searched.
+            if mz.get(mz.len() / 8).is_some_and(is_below) {
+                *first = mz.partition_point(is_below);
+            }
         }
         for (position, first) in stretch.zip(firsts) {
             self.sweep(map.get(position), position, first, method);

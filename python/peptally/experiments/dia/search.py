@@ -20,9 +20,6 @@ from peptally.model.library import Library
 from peptally.model.spectrum_store import Spans
 
 _ASSAYS_IN_A_BLOCK = 8000
-# The matched filter is cheap. A candidate that it rates below this share of the best one all but
-# never wins, so it is spared the other evidence.
-_LEAST_SHARE = 1 / 3
 
 _ByWindow = dict[tuple[int, ...], Ints]  # see `Segments.assign`
 
@@ -56,10 +53,7 @@ def search_run(
 
     `with_fragments` adds the lists `areas` and `coelutions`, with an entry per transition.
     """
-    # A look at a given place must weigh even a faint peak there against a strong neighbour.
-    least_share = 0.0 if with_fragments else _LEAST_SHARE
-    wanted = {"candidates": candidates, "least_share": least_share}
-    settings = json.dumps(asdict(tolerances) | wanted)
+    settings = json.dumps({**asdict(tolerances), "candidates": candidates})
     blocks = _blocks(segments.assign(library.assays))
     # Two windows at a time, so that loading and tables hide behind the core's work.
     of_blocks, of_windows = (2, 1) if len(blocks) > 1 else (1, 2)

@@ -19,7 +19,7 @@ from peptally.io.results.stage_store import StoredResult
 from peptally.jobs.check.fit import fit_library
 from peptally.jobs.dia.kept_runs import keeping_runs
 from peptally.jobs.dia.library import load_library
-from peptally.jobs.dia.loading import bytes_needed
+from peptally.jobs.dia.loading import begins_as_dia, bytes_needed
 from peptally.jobs.dia.outputs import add_runs, label_free
 from peptally.jobs.dia.run import (
     BorrowedSearch,
@@ -122,7 +122,9 @@ def _search_all(
     with_standards = tables | (library_tables(standards, "standard_") if standards else {})
     tasks = [job.task(name, stage, with_standards) for name in job.runs]
     mz = library.assays["mz"].filter(~library.assays["decoy"])
-    first = job.perform(tasks, lambda run: fit_library(run, mz))
+    # Trying a run out reads all of it once more, which its first spectra mostly make needless.
+    is_sure = len(tasks) > 2 and not tasks[0].place.exists() and begins_as_dia(tasks[0].path, mz)
+    first = job.perform(tasks, None if is_sure else lambda run: fit_library(run, mz))
     calibrated = [calibration_of(one) for one in first.values() if one.facts]
     if not calibrated:
         name, one = next(iter(first.items()))

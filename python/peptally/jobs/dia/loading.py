@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from peptally import _core, journal
-from peptally.errors import file_error
+from peptally.errors import InputError, file_error
 from peptally.experiments.dia.acquisition import Segments, no_dia, recur, segments_of
 from peptally.experiments.dia.run import SwathRun, UnusableSpectraError, collect_by_voltage
 from peptally.experiments.dia.settings import SearchSettings
@@ -41,6 +41,19 @@ class LoadedRun(NamedTuple):
 def bytes_needed(library: Library) -> int:
     """What a stage takes with the spectra on disk, this process as it is now included."""
     return resident_bytes() + _WORKING_BYTES + _BYTES_PER_ASSAY * library.assays.height
+
+
+def begins_as_dia(path: Path, precursors: pl.Series) -> bool:
+    """Whether isolation windows that hold some of these m/z recur in a run's first spectra."""
+    with suppress(InputError), journal.silenced():
+        for batch in open_run(path).spectra(pl.lit(False)):
+            windows = batch.precursors.select(
+                lower=pl.col("target") - pl.col("lower_offset"),
+                upper=pl.col("target") + pl.col("upper_offset"),
+            ).drop_nulls()
+            starts, ends = np.sort(precursors).searchsorted(windows.to_numpy()).T
+            return bool((starts < ends).any()) and recur(windows.height, windows.n_unique())
+    return False
 
 
 class _NoRoomError(Exception):
