@@ -72,10 +72,25 @@ BOOKKEEPING = Mount(
 )
 
 
-def _scheme(values: Values) -> LabelScheme:
-    from peptally.openms.resolver.patterns import checked_scheme
+def _checked_scheme(scheme: LabelScheme) -> LabelScheme:
+    """With the unlabelled partner that a lone sample of labelled amino acids implies."""
+    if len(scheme.samples) == 1 and scheme.family in ("SILAC", "Leu"):
+        scheme = LabelScheme(((), *scheme.samples))
+    if any(len({one.sites for one in sample}) < len(sample) for sample in scheme.samples):
+        raise SettingsError(
+            f"In {scheme}, a sample has several labels that compete for the same sites. Write one "
+            "pair of brackets per sample."
+        )
+    kinds = {frozenset((one.sites, one.mass) for one in own if one.mass) for own in scheme.samples}
+    if len(kinds) < len(scheme.samples):
+        raise SettingsError(
+            f"In {scheme}, two samples have labels of the same mass, and cannot be told apart."
+        )
+    return scheme
 
-    return checked_scheme(LabelScheme.parse(values[LABELLING].labels, values[MASSES].model_dump()))
+
+def _scheme(values: Values) -> LabelScheme:
+    return _checked_scheme(LabelScheme.parse(values[LABELLING].labels, values[MASSES].model_dump()))
 
 
 def _check_labels(values: Values) -> str | None:

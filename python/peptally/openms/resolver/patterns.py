@@ -12,7 +12,6 @@ from peptally.arrays import Floats
 from peptally.chem.labels import LABELS, N_TERMINUS, NUMBERS, Label, LabelScheme
 from peptally.chem.modifications import label_mass
 from peptally.chem.peptidoform import Peptidoform
-from peptally.errors import SettingsError
 from peptally.experiments.ms1.resolver import Placement, place_by_shifts
 
 LabelSet = frozenset[tuple[str, int]]
@@ -34,23 +33,6 @@ class Pattern:
 
     shifts: tuple[float, ...]  # Da, relative to sample 0
     labels: tuple[LabelSet | None, ...]
-
-
-def checked_scheme(scheme: LabelScheme) -> LabelScheme:
-    """With the unlabelled partner that a lone sample of labelled amino acids implies."""
-    if len(scheme.samples) == 1 and scheme.family in ("SILAC", "Leu"):
-        scheme = LabelScheme(((), *scheme.samples))
-    if any(len({one.sites for one in sample}) < len(sample) for sample in scheme.samples):
-        raise SettingsError(
-            f"In {scheme}, a sample has several labels that compete for the same sites. Write one "
-            "pair of brackets per sample."
-        )
-    kinds = {frozenset((one.sites, one.mass) for one in own if one.mass) for own in scheme.samples}
-    if len(kinds) < len(scheme.samples):
-        raise SettingsError(
-            f"In {scheme}, two samples have labels of the same mass, and cannot be told apart."
-        )
-    return scheme
 
 
 def place_by_patterns(
