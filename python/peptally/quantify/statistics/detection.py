@@ -14,7 +14,6 @@ import numpy as np
 import scipy
 
 from peptally.arrays import Floats, Ints, Mask
-from peptally.interrupts import Workers
 from peptally.model.row_statistics import row_means
 
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(11)
@@ -39,7 +38,9 @@ class Sightings:
 
     def where_seen(self) -> Self:
         rows = np.flatnonzero(self.seen.sum(axis=1))
-        return type(self)(self.logs[rows], self.ions[rows], self.sought[rows])
+        return type(self)(
+            *(np.asfortranarray(x[rows]) for x in (self.logs, self.ions, self.sought))
+        )
 
     @cached_property
     def seen(self) -> Mask:
@@ -74,12 +75,11 @@ class Detection:
         precision = np.append(_SPREAD, np.full(len(condition), _LIMIT_SPREAD)) ** -2.0
 
         def judged(parameters: Floats) -> tuple[float, Floats]:
-            with Workers(2) as pool:
-                scored = list(pool.map(lambda part: cls(parameters)._scores(*part), parts))
             offset = parameters - expected
             value, slope = -0.5 * precision @ offset**2, -precision * offset
             curvature = np.diag(precision)
-            for own, (likelihood, scores) in zip(groups, scored, strict=True):
+            for part, own in parts:
+                likelihood, scores = cls(parameters)._scores(part, own)
                 at = np.append(np.arange(3), 3 + own)
                 value, slope[at] = value + likelihood, slope[at] + scores.sum(axis=0)
                 curvature[np.ix_(at, at)] += scores.T @ scores
@@ -101,10 +101,14 @@ class Detection:
         return cls(parameters)
 
     def _misses(self, level: Floats, ions: Floats, samples: Ints) -> tuple[Floats, Floats, Floats]:
-        """Rows by nodes of z by samples: m, logistic(−η), and f."""
+        """Rows by nodes of z by samples: m, logistic(−η), and f.
+
+        In memory the rows are adjacent, as NumPy is slow along an axis of a few samples.
+        """
         (slope, spread), limits = np.exp(self.parameters[:2]), self.parameters[3:][samples]
-        eta = slope * (level[:, None, None] - limits) + spread * _NODES[:, None]
-        low = scipy.special.expit(-eta.clip(-30, 30))
+        terms = slope * (level[:, None, None] - limits), spread * _NODES[:, None]
+        by_row, by_node = (np.exp(term.clip(-300, 300)) for term in terms)
+        low = 1 / (1 + np.multiply(by_row, by_node, order="F").clip(np.exp(-30), np.exp(30)))
         floor = scipy.special.expit(self.parameters[2]) ** ions[:, None, None]
         return floor + (1 - floor) * low, low, floor
 
@@ -115,7 +119,7 @@ class Detection:
         seen, sought = found.seen[:, None], (found.sought | found.seen)[:, None]
         joint = _joint(miss, seen, sought)
         total = scipy.special.logsumexp(joint, axis=1, keepdims=True)
-        never = np.exp(_joint(miss, np.zeros_like(seen), sought))
+        never = np.where(sought, miss, 1).prod(axis=2) * _NODE_WEIGHTS
         ever = (1 - never.sum(axis=1, keepdims=True)).clip(1e-12)
         posterior, never = np.exp(joint - total)[:, :, None], (never / ever)[:, :, None]
         if_seen, if_missed = posterior * seen, (posterior * ~seen + never) * sought / miss
