@@ -36,6 +36,7 @@ from peptally.jobs.options import Files, SwathOptions
 from peptally.jobs.quantifier import check_job
 from peptally.jobs.results import Results
 from peptally.jobs.settings import SwathSettings
+from peptally.jobs.stages.digests import hashing_ahead
 from peptally.jobs.stages.job import Job, spectra_job
 from peptally.jobs.stages.stage import Table, Task
 from peptally.model.library import Library
@@ -54,6 +55,7 @@ def run_swath(runs: Files, **options: Unpack[SwathOptions]) -> Results:
             names, ()
         )
         check_job(plan, settings)
+        _hash_first_runs(job)
         with journal.timed("reading the library"):
             targets, proteins = load_library(library, settings, inputs["fasta"])
             standards = _searchable(load_library(irt, settings)[0]) if irt else None
@@ -75,6 +77,13 @@ def run_swath(runs: Files, **options: Unpack[SwathOptions]) -> Results:
         add_runs(outputs, findings, plan, settings)
         outputs.findings.update(warnings, dia_search={"fdr": settings.fdr})
         return job.finish(outputs)
+
+
+def _hash_first_runs(job: Job) -> None:
+    """Reading the library leaves a core idle. A job that is resumed may know the digests."""
+    if job.folder and not job.settings.cluster.is_used:
+        due = [n for n in sorted(job.runs)[:2] if not job.store.place(Search.name, n).exists()]
+        job.cleanup.enter_context(hashing_ahead([job.runs[name] for name in due]))
 
 
 def _searchable(targets: Library) -> Library:
