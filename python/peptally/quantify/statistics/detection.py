@@ -38,9 +38,8 @@ class Sightings:
 
     def where_seen(self) -> Self:
         rows = np.flatnonzero(self.seen.sum(axis=1))
-        return type(self)(
-            *(np.asfortranarray(x[rows]) for x in (self.logs, self.ions, self.sought))
-        )
+        logs, ions = (np.asfortranarray(values[rows]) for values in (self.logs, self.ions))
+        return type(self)(logs, ions, np.asfortranarray(self.sought[rows]))
 
     @cached_property
     def seen(self) -> Mask:
