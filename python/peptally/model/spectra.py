@@ -119,7 +119,7 @@ class Spectra:
         peaks = self.peaks.sorted()
         declared = self.scans["profile"]
         # The points of one ion in successive mobility scans can look like a profile.
-        if peaks.mobility is None and declared.fill_null(True).any():
+        if peaks.mobility is None and (declared.has_nulls() or declared.any()):
             mz, intensity, counts = _core.centroid_spectra(peaks, declared.to_list())
             peaks = Peaks(mz, intensity, offsets_of(counts))
         return replace(self, peaks=peaks)

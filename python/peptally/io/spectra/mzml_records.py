@@ -3,7 +3,7 @@
 import gzip
 import html
 import re
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import IntEnum
@@ -23,10 +23,11 @@ from peptally.errors import InputError, file_error
 from peptally.io.files import open_input, report_progress
 from peptally.io.limits import MAX_RECORD_BYTES, oversized_arrays
 from peptally.io.recycling import Recycler
-from peptally.io.spectra.reading import DAMAGED, check_count
+from peptally.io.spectra.reading import DAMAGED, check_count, nulls
 from peptally.io.text.xml_tables import text_column
 
-BATCH_BYTES = 1 << 24
+# Some five batches are in memory at once, and each costs a few milliseconds whatever its size.
+BATCH_BYTES = 12 << 20
 # Deflate packs at most 1032:1, and numpress at most two values into a byte.
 _MAX_VALUES_PER_BYTE = 2064
 _BUILT_IN = re.compile(r"&(amp|lt|gt|quot|apos|#\d{1,7}|#x[0-9a-fA-F]{1,6});")
@@ -71,7 +72,7 @@ class Records:
     kind: str
     first: int  # position in the file of the first record
     found: "_core.MzmlBatch"
-    terms: Sequence[str]
+    terms: Mapping[str, int]  # with their codes, in that order
     text: NDArray[np.uint8]
     recycler: Recycler
 
@@ -102,7 +103,7 @@ class Records:
         """The value of the first of these terms where that is text, else null."""
         rows = self._rows(scope, terms)
         if not (is_text := self._is_text[rows]).any():
-            return pl.Series(dtype=pl.String).clear(len(rows))
+            return nulls(len(rows)).cast(pl.String)
         texts = text_column(self.found["texts"] + b"\x01\x00")
         positions = np.searchsorted(self.found["text_term"], rows)
         return texts[np.where(is_text, positions, len(texts) - 1)]
@@ -134,8 +135,8 @@ class Records:
     def decode(self, arrays: Ints, name: str) -> Floats:
         """The values of these arrays, one array after another."""
         start, end = self.found["array_start"][arrays], self.found["array_end"][arrays]
-        length, encoding = self.length_of(arrays), self._codes(_ENCODINGS)[arrays]
-        compression = self._codes(_COMPRESSIONS)[arrays] + 1
+        length, encoding = self.length_of(arrays), self._encodings[arrays]
+        compression = self._compressions[arrays]
         record = self.found["array_record"][arrays]
         if (unsupported := self.has(Scope.ARRAY, *_UNSUPPORTED)[arrays]).any():
             raise self.error(
@@ -176,6 +177,14 @@ class Records:
         is_text[self.found["text_term"]] = True
         return is_text
 
+    @cached_property
+    def _encodings(self) -> Ints:
+        return self._codes(_ENCODINGS)
+
+    @cached_property
+    def _compressions(self) -> Ints:
+        return self._codes(_COMPRESSIONS) + 1
+
     def _codes(self, kinds: Sequence[Sequence[str]]) -> Ints:
         """For each array, the position of the last of these kinds that it declares, or -1."""
         codes = np.full(len(self.found["array_record"]), -1)
@@ -185,7 +194,7 @@ class Records:
 
     def _rows(self, scope: Scope, terms: Sequence[str]) -> NDArray[np.int32]:
         """For each owner, where its first such term stands among all terms found, or -1."""
-        keys = ((scope, self.terms.index(term)) for term in terms)
+        keys = ((scope, self.terms[term]) for term in terms)
         found = [self.found["first_rows"][key] for key in keys if key in self.found["first_rows"]]
         if not found:
             return np.full(len(self.record_of(scope)), -1, dtype=np.int32)
@@ -314,6 +323,7 @@ def _batches(
     path: Path, kind: str, terms: Sequence[str], scanner: _core.MzmlScanner, window: _Window
 ) -> Iterator[Records]:
     first, last_id = 0, None
+    codes = {term: code for code, term in enumerate(terms)}
 
     def fault(position: int, name: str | None, problem: str) -> InputError:
         place = f"{kind} '{name}'" if name else f"{kind} number {first + position + 1}"
@@ -327,9 +337,9 @@ def _batches(
             problem, position, name = error.args
             raise fault(position, name, problem) from None
         if found["consumed"]:
-            records = Records(path, kind, first, found, terms, window.text, window.recycler)
-            yield records
+            records = Records(path, kind, first, found, codes, window.text, window.recycler)
             first, last_id = first + len(records.ids), records.ids[-1]
+            yield records
         if found["list_ended"]:
             window.advance(found["consumed"])
             return

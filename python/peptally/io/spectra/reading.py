@@ -65,9 +65,14 @@ def precursor_table(charge: Floats, **columns: Column) -> pl.DataFrame:
     return _table(known, PRECURSOR_SCHEMA)
 
 
+def nulls(count: int) -> pl.Series:
+    """Without a query, whose fixed cost would tell in every batch."""
+    return pl.Series([None]).new_from_index(0, count)
+
+
 def _table(columns: Mapping[str, Column], schema: pl.Schema) -> pl.DataFrame:
     """With null for NaN. Asked to do that, `pl.DataFrame` would start a pool of threads."""
-    absent = pl.Series().clear(len(columns["index"]))
+    absent = nulls(len(columns["index"]))
 
     def column(name: str, dtype: pl.DataType) -> pl.Series:
         values = pl.Series(name, columns.get(name, absent), nan_to_null=True)

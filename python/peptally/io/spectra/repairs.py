@@ -76,17 +76,17 @@ class Repairs:
         self._counts[kind] += int(found.sum())
 
     def applied_to(self, batches: Generator[Spectra, None, None]) -> Generator[Spectra, None, None]:
-        scans, references = [], []
+        scans, precursors = [], []
         with closing(batches):
             for batch in batches:
                 peaks = self._peaks(batch)
-                scans.append(batch.scans.select("index", "id", "level", "rt", "faims"))
-                references.append(batch.precursors.select("index", "reference").drop_nulls())
+                scans.append(batch.scans)
+                precursors.append(batch.precursors)
                 yield Spectra(self._flags(batch), self._precursors(batch.precursors), peaks)
         if scans:
-            run = pl.concat(scans)
+            run = pl.concat(scans).select("index", "id", "level", "rt", "faims")
             self._count_times(run)
-            self._count_parents(run, pl.concat(references))
+            self._count_parents(run, pl.concat(precursors)["index", "reference"].drop_nulls())
         for kind, text in _WARNINGS.items():
             if self._counts[kind]:
                 journal.warn(f"{self._path.name}: {self._counts[kind]:,} {text}")
@@ -152,7 +152,8 @@ class Repairs:
         scans, peaks = batch.scans, batch.peaks
         if self.has_mobility:
             return scans
-        level, unflagged = scans["level"].to_numpy(), ~scans["profile"].fill_null(False).to_numpy()
+        level = scans["level"].to_numpy()
+        unflagged = scans["profile"].cast(pl.Float32).to_numpy() != 1
         telling = unflagged & (np.diff(peaks.offsets) >= _FEWEST_PROFILE_POINTS)
         for new in set(level[telling].tolist()) - self._is_profile.keys():
             sample = np.flatnonzero(telling & (level == new))[:_SPECTRA_SAMPLED]
