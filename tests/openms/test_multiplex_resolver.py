@@ -205,7 +205,8 @@ def test_any_spelling_of_the_xml_is_edited_alike(source, tmp_path, encoding):
     decoys = "<!-- é <element map='7'/> --><![CDATA[> <consensusElement>]]>"
     text = consensusxml(source, [multiplet([0], decoys + inside)]).read_text()
     text = text.replace(' encoding="ISO-8859-1"', "").replace(' size="99"', "")
-    text = re.sub(r"<(/?)(?!consensusXML)(?=[A-Za-z])", r"<\1c:", text).replace('map="0"', "map = '0'")
+    text = re.sub(r"<(/?)(?!consensusXML)(?=[A-Za-z])", r"<\1c:", text)
+    text = text.replace('map="0"', "map = '0'")
     text = text.replace("<consensusXML", '<consensusXML xmlns:c="urn:c"')
     source.write_text(text, encoding)
     tree = etree.parse(resolve(source, tmp_path)[0])

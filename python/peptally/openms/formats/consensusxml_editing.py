@@ -77,7 +77,12 @@ class ConsensusDocument:
 
 
 def _parser(target: _NoTree | None = None) -> etree.XMLParser:
-    return etree.XMLParser(resolve_entities=False, no_network=True, huge_tree=True, target=target)
+    return etree.XMLParser(
+        resolve_entities=False,
+        no_network=True,
+        huge_tree=True,
+        target=target,  # type: ignore[arg-type]  # lxml needs only `close`, unlike its stubs
+    )
 
 
 def _well_formed(path: Path) -> bytes:
