@@ -2,6 +2,7 @@
 
 from io import BytesIO
 from pathlib import Path
+from traceback import clear_frames
 
 import polars as pl
 from xlsxwriter import Workbook
@@ -42,6 +43,7 @@ def write_workbook(path: Path, study: Study) -> None:
                     part = [column.slice(start, _MOST_ROWS) for column in columns]
                     _fill(book, sheet, part, coloured=name == "Comparisons")
     except FileCreateError as error:
+        clear_frames(error.args[0].__traceback__)  # frees the zip file while `content` is open
         raise error.args[0] from None  # the system's own error
     path.write_bytes(content.getbuffer())
 
