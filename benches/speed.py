@@ -55,7 +55,7 @@ class Bench:
         alone = ["taskset", "-c", core, *command, "--threads", "1"]
         gains = [seconds(*alone) / seconds(*command, "--threads", "2") for _ in range(self.rounds)]
         label = f"{name}, per-run step: two threads, times faster than one"
-        return Ratio(label, statistics.median(gains), at_least=1.7)
+        return Ratio(label, statistics.median(gains), at_least=1.8)
 
 
 def _growth(name: str, usual: Usage, large: Usage) -> Ratio:
@@ -94,10 +94,10 @@ def python(bench: Bench, larger: bool) -> Iterator[Ratio]:
     run = tmt_peer.tmt_run(SCANS)
     ours = bench.call("reporters from Python", "our_reporters", run)
     peer = bench.call("reporters with pyopenms", "pyopenms_reporters", run)
-    yield Ratio("reporters from Python: times faster than pyopenms", peer.wall / ours.wall, 6)
+    yield Ratio("reporters from Python: times faster than pyopenms", peer.wall / ours.wall, 8)
     reading = bench.call("reading an mzML", "our_reading", run)
     bare = bench.call("decoding with libdeflate", "bare_decoding", run)
-    yield Ratio("reading an mzML: times libdeflate's CPU time", reading.cpu / bare.cpu, at_most=1.5)
+    yield Ratio("reading an mzML: times libdeflate's CPU time", reading.cpu / bare.cpu, at_most=1.3)
     for name, call, usual in (
         ("reporters from Python", "our_reporters", ours),
         ("reading an mzML", "our_reading", reading),
@@ -114,7 +114,7 @@ def open_swath(bench: Bench, larger: bool) -> Iterator[Ratio]:
     (ours,) = bench.race({"OpenSwathWorkflow": [PEPTALLY, *command(1)]})
     (peer,) = bench.race({"OpenMS OpenSwathWorkflow": command(1, "peer.tsv")}, 1)
     alike, _ = openswath_peer.agreement(OUT / "ours.tsv", OUT / "peer.tsv")
-    yield Ratio("OpenSwathWorkflow: times faster than OpenMS", peer.wall / ours.wall, at_least=25)
+    yield Ratio("OpenSwathWorkflow: times faster than OpenMS", peer.wall / ours.wall, at_least=30)
     yield Ratio("OpenSwathWorkflow: share of its memory", ours.memory / peer.memory, at_most=1)
     yield Ratio("OpenSwathWorkflow: % of its best peak groups found alike", 100 * alike, 98)
     if larger:
@@ -133,7 +133,7 @@ def swath(bench: Bench, larger: bool) -> Iterator[Ratio]:
     peer = bench.usages["OpenSwathWorkflow and PyProphet"] = swath_peer.peer_results("full size")[1]
     # The peer's times are kept from its first run. Half its CPU time is the least it could take.
     least = min(peer.wall, peer.cpu / 2)
-    yield Ratio("swath: times faster than OpenSwathWorkflow and PyProphet", least / ours.wall, 40)
+    yield Ratio("swath: times faster than OpenSwathWorkflow and PyProphet", least / ours.wall, 50)
     yield bench.second_thread("swath", "searching the runs", usual)
     if larger:
         yield bench.larger("swath", ours, [*command(*_repeated(study.runs)), "--threads", "2"])
