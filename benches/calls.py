@@ -17,6 +17,14 @@ def our_reporters(run: Path) -> Callable[[], object]:
     return lambda: run_isobaric(run, kit="tmt10plex", threads=2).psms
 
 
+def our_reporter_stage(run: Path) -> Callable[[], object]:
+    """The per-run step of `isobaric` alone: in a job, other work runs beside it."""
+    from peptally.experiments.isobaric.settings import ExtractionSettings
+    from peptally.jobs.isobaric.reporter_scans import read_reporter_scans
+
+    return lambda: read_reporter_scans(run, None, ExtractionSettings())
+
+
 def pyopenms_reporters(run: Path) -> Callable[[], object]:
     import pyopenms as oms
 
@@ -55,7 +63,8 @@ def bare_decoding(run: Path) -> Callable[[], object]:
 
 
 CALLS = {
-    call.__name__: call for call in (our_reporters, pyopenms_reporters, our_reading, bare_decoding)
+    call.__name__: call
+    for call in (our_reporters, our_reporter_stage, pyopenms_reporters, our_reading, bare_decoding)
 }
 
 if __name__ == "__main__":

@@ -81,7 +81,7 @@ def compare(name: str, study: Path, budget: int) -> bool:
     stored, held = usages.values()
     ratios = [
         Ratio("peak MB from disk", stored.memory, at_most=CAP),
-        Ratio("times slower", stored.wall / held.wall, at_most=1.5),
+        Ratio("times slower", stored.wall / held.wall, at_most=1.3),
         Ratio("times the CPU time", stored.cpu / held.cpu),
         Ratio("% of the tables identical", 100 * share_alike(*folders), at_least=100),
     ]

@@ -6,10 +6,9 @@ They are the real ones of OpenMS's fourth test case, repeated, each copy with ot
 import itertools
 import random
 import re
-import sys
 from pathlib import Path
 
-from harness import DATA, PEPTALLY, WORK, Command, Ratio, race, report
+from harness import DATA, PEPTALLY, Command
 
 CASE = DATA / "openms" / "multiplex" / "MultiplexResolver_4"
 COPIES = 1400  # of 14 multiplets
@@ -38,14 +37,3 @@ def commands(folder: Path) -> dict[str, Command]:
         *("-out", folder / "out.consensusXML", "-out_conflicts", folder / "lost.consensusXML"),
     ]
     return {"MultiplexResolver": [PEPTALLY, *words], "OpenMS MultiplexResolver": words}
-
-
-def main() -> bool:
-    (folder := WORK / "resolver").mkdir(parents=True, exist_ok=True)
-    usages = race(commands(folder))
-    ours, peer = usages.values()
-    return report(usages, [Ratio("MultiplexResolver: times faster", peer.wall / ours.wall, 2)])
-
-
-if __name__ == "__main__":
-    sys.exit(0 if main() else 1)

@@ -12,12 +12,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import openswath_peer
+import resolver_peer
 import swath_peer
 import tmt_peer
 from harness import PEPTALLY, WORK, Command, Ratio, Usage, measure, race, report
 
 SCANS, LARGER = 60_000, 10
 OUT = WORK / "speed"
+_ON_ONE_CORE = ["taskset", "-c", str(min(os.sched_getaffinity(0)))]
 
 
 @dataclass
@@ -30,9 +32,12 @@ class Bench:
         self.usages |= found
         return list(found.values())
 
-    def call(self, label: str, name: str, run: Path, rounds: int | None = None) -> Usage:
+    def call(
+        self, label: str, name: str, run: Path, rounds: int | None = None, one_core: bool = False
+    ) -> Usage:
         """See `calls.py`."""
         words = [sys.executable, Path(__file__).with_name("calls.py"), name, run]
+        words = [*_ON_ONE_CORE, *words] if one_core else words
         env = os.environ | {"OMP_NUM_THREADS": "2", "OPENMS_DISABLE_UPDATE_CHECK": "ON"}
         said = [subprocess.check_output(words, env=env) for _ in range(rounds or self.rounds)]
         times = [text.partition(b"Timed:")[2].split()[:2] for text in said]
@@ -51,8 +56,7 @@ class Bench:
             measure(words)
             return json.loads((OUT / "results/run.json").read_text())["timings"][step]
 
-        core = str(min(os.sched_getaffinity(0)))
-        alone = ["taskset", "-c", core, *command, "--threads", "1"]
+        alone = [*_ON_ONE_CORE, *command, "--threads", "1"]
         gains = [seconds(*alone) / seconds(*command, "--threads", "2") for _ in range(self.rounds)]
         label = f"{name}, per-run step: two threads, times faster than one"
         return Ratio(label, statistics.median(gains), at_least=1.8)
@@ -83,7 +87,9 @@ def isobaric(bench: Bench, larger: bool) -> Iterator[Ratio]:
     yield Ratio("IsobaricAnalyzer: share of its memory", ours.memory / peer.memory, at_most=0.5)
     yield Ratio("IsobaricAnalyzer: same reporters (1 is yes)", agree, at_least=1)
     yield Ratio("isobaric: times faster than IsobaricAnalyzer", peer.wall / whole.wall, at_least=5)
-    yield bench.second_thread("isobaric", "reading spectra", native(run))
+    one = bench.call("per-run step of isobaric, one core", "our_reporter_stage", run, one_core=True)
+    two = bench.call("per-run step of isobaric", "our_reporter_stage", run)
+    yield Ratio("isobaric, per-run step: two threads, times faster", one.wall / two.wall, 1.8)
     if larger:
         large = tmt_peer.tmt_run(LARGER * SCANS)
         yield bench.larger("IsobaricAnalyzer", ours, [PEPTALLY, *analyzer(large)])
@@ -139,6 +145,11 @@ def swath(bench: Bench, larger: bool) -> Iterator[Ratio]:
         yield bench.larger("swath", ours, [*command(*_repeated(study.runs)), "--threads", "2"])
 
 
+def resolver(bench: Bench, _: bool) -> Iterator[Ratio]:
+    ours, peer = bench.race(resolver_peer.commands(OUT))
+    yield Ratio("MultiplexResolver: times faster than OpenMS", peer.wall / ours.wall, at_least=2)
+
+
 def _repeated(runs: list[Path]) -> tuple[list[Path], Path]:
     """Each run under ten names, with their design."""
     links = {OUT / f"{run.stem}_{copy}.mzML": run for run in runs for copy in range(LARGER)}
@@ -150,7 +161,7 @@ def _repeated(runs: list[Path]) -> tuple[list[Path], Path]:
 
 
 PARTS: dict[str, Callable[[Bench, bool], Iterator[Ratio]]] = {
-    part.__name__: part for part in (isobaric, python, open_swath, swath)
+    part.__name__: part for part in (isobaric, python, resolver, open_swath, swath)
 }
 
 
