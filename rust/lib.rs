@@ -9,6 +9,7 @@ pub mod isobaric;
 pub mod multiplex;
 pub mod openswath;
 pub mod quantify;
+pub mod search;
 pub mod sequence_search;
 pub mod signal;
 

@@ -274,3 +274,31 @@ def fit_rows(
 
 def impute_from_neighbors(logs: Floats, neighbors: int) -> Floats:
     """The matrix, flat, with its gaps filled by the mean of the nearest rows."""
+
+class SearchSpectra:
+    def __init__(
+        self,
+        peaks: tuple[NDArray[np.float32], NDArray[np.float32], NDArray[np.int64]],
+        precursors: tuple[NDArray[np.float64], NDArray[np.int64]],
+        tolerance: tuple[float, float, float],
+        regions: list[tuple[float, float]],
+        tag: float,
+    ) -> None: ...
+
+class PeptideDatabase:
+    def __init__(
+        self,
+        proteins: tuple[NDArray[np.uint8], NDArray[np.bool_], NDArray[np.int64], NDArray[np.bool_]],
+        digestion: tuple[int, int, int, bool, int],
+        channels: NDArray[np.float64],
+        sites: list[tuple[str | None, int]],
+        wanted: tuple[NDArray[np.bool_], float],
+    ) -> None: ...
+    def __len__(self) -> int: ...
+    def search(
+        self, spectra: SearchSpectra, queries: NDArray[np.float64], most: int
+    ) -> tuple[list[str], NDArray[np.float64]]: ...
+
+def strongest_peaks(
+    intensity: NDArray[np.float64], offsets: NDArray[np.int64], most: int
+) -> NDArray[np.int64]: ...

@@ -9,6 +9,7 @@ mod multiplex;
 mod mzml;
 mod openswath;
 mod quantify;
+mod search;
 mod sequence_search;
 mod signal;
 mod spectrum_map;
@@ -45,6 +46,7 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     mzml::register(module)?;
     openswath::register(module)?;
     quantify::register(module)?;
+    search::register(module)?;
     sequence_search::register(module)?;
     signal::register(module)?;
     spectrum_map::register(module)?;
