@@ -1,0 +1,1 @@
+"""Identifying MS2 spectra by the peptides of a protein database."""
