@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from peptally.jobs.quantify.job import run_quantify
     from peptally.jobs.report import run_report
     from peptally.jobs.results import Results
+    from peptally.jobs.search.job import run_search
     from peptally.openms.formats.chromatograms import read_chromatograms
     from peptally.openms.swath.chromatograms import (
         extract_chromatograms,
@@ -44,6 +45,7 @@ __all__ = [
     "run_multiplex",
     "run_quantify",
     "run_report",
+    "run_search",
     "run_swath",
     "score_peak_groups",
 ]
@@ -59,6 +61,7 @@ _MODULES = {
     "run_multiplex": "jobs.ms1.job",
     "run_quantify": "jobs.quantify.job",
     "run_report": "jobs.report",
+    "run_search": "jobs.search.job",
     "run_swath": "jobs.dia.job",
     "score_peak_groups": "openms.swath.chromatograms",
 }

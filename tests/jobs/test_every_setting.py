@@ -60,6 +60,13 @@ VALUES = {
     "search.rt_tolerance": 3,
     "search.peak_width": 3,
     "search.mobility_tolerance": 0.01,
+    "search.enzyme": "lys-c",
+    "search.fixed": "Methylthio (C)",
+    "search.variable": "Deamidated (N)",
+    "search.min_length": 9,
+    "search.precursor_tolerance": "2 ppm",
+    "search.fragment_tolerance": "0.3 Da",
+    "search.min_identified_share": 1,
     "tracing.mass_tolerance": 1,
     "tracing.mass_offset": 5,
     "tracing.peak_width": 3,
@@ -125,6 +132,9 @@ def studies(tmp_path_factory):
             plan = IsobaricPlan(scans=250, proteins=30, plexes=2, bridge_channel="126")
             made = write_isobaric_study(folder, plan)
             return made.runs, {"ids": by_time(made.ids), "design": made.design}
+        if command == "search":
+            made = write_isobaric_study(folder, IsobaricPlan(scans=200, proteins=30))
+            return made.runs, {"fasta": made.fasta}
         if command == "multiplex":
             plan = MultiplexPlan(proteins=12, replicates=2, noise_peaks=10, labels=DIMETHYL)
             made = write_multiplex_study(folder, plan)
@@ -195,7 +205,7 @@ def test_no_setting_is_ignored(command, outcome):
             continue
         beside = next((needs for start, needs in NEEDS.items() if name.startswith(start)), {})
         # A redo ends in the same code as the command, without the time that spectra take.
-        is_redo = command != "quantify" and name in shared
+        is_redo = command not in ("quantify", "search") and name in shared
         if (key := (str(beside), is_redo)) not in baselines:
             baselines[key] = outcome(command, beside, is_redo)[0]
         changed = {name: another_value(name, field)}
@@ -212,6 +222,7 @@ def test_no_setting_is_ignored(command, outcome):
 def start(command, **options):
     """Settings are judged before any file is opened, so a job that accepts them misses one."""
     needed = {"swath": {"library": "absent"}, "quantify": {}, "isobaric": {"ids": "absent"}}
+    needed["search"] = {"fasta": "absent"}
     options = needed.get(command, {"labels": "[][Lys8]"}) | options
     with pytest.raises(PeptallyError) as error:
         getattr(peptally, f"run_{command}")("absent", **options)
@@ -244,7 +255,7 @@ def test_what_a_path_would_ignore_is_refused(command, setting):
 
 
 def test_what_the_input_leaves_no_room_for_is_refused():
-    assert "without --ids" in str(start("isobaric", ids=None, fdr=0.05))
+    assert "without --fasta or --ids" in str(start("isobaric", ids=None, fdr=0.05))
     with pytest.raises(SettingsError, match="holds its table as it was read"):
         peptally.run_quantify(STORED / "swath", set=["table.scale=log2"])
     with pytest.raises(SettingsError, match="the table has no peptides"):

@@ -10,9 +10,7 @@ from peptally.chem.unimod import BY_NAME
 
 ISOTOPE_STEP = 1.003354838
 
-ELEMENT_MASSES = np.array(
-    [12.0, 1.007825032, 14.003074005, 15.994914620, 31.972071174]
-)
+ELEMENT_MASSES = np.array([12.0, 1.007825032, 14.003074005, 15.994914620, 31.972071174])
 # By element and extra neutrons: the natural abundance, and the mass above the lightest isotope.
 _ABUNDANCES = np.array([
     [0.9893, 0.0107, 0, 0, 0], [0.999885, 0.000115, 0, 0, 0], [0.99636, 0.00364, 0, 0, 0],

@@ -28,14 +28,16 @@ def plan(
     context: typer.Context,
     command: Annotated[
         list[str],
-        typer.Argument(metavar="COMMAND", help="isobaric, swath or multiplex, with its options."),
+        typer.Argument(metavar="COMMAND", help="A command that reads runs, with its options."),
     ],
 ) -> None:
     """Step 1: check a command's inputs, and plan its runs."""
     from peptally.jobs.stages import steps
 
-    if command[0] not in ("isobaric", "swath", "multiplex"):
-        raise SettingsError(f"'{command[0]}' has no stages. Plan isobaric, swath or multiplex.")
+    if command[0] not in ("isobaric", "swath", "multiplex", "search"):
+        raise SettingsError(
+            f"'{command[0]}' has no stages. Plan isobaric, swath, multiplex or search."
+        )
     root = context.find_root()
     with root.command.make_context(root.info_name, list(command)) as inner:
         steps.plan(lambda: root.command.invoke(inner))
@@ -47,6 +49,23 @@ def run(folder: Folder, run: Run, threads: Threads = None, memory: Memory = None
     from peptally.jobs.stages import steps
 
     steps.per_run("run", folder, run, threads, memory)
+
+
+@app.command(cls=OnceOnly)
+def detect(folder: Folder) -> None:
+    """Step 3: find the labels and reagents of all runs (with a search of --fasta only)."""
+    from peptally.jobs.stages import steps
+
+    with progress_bars():
+        steps.detect(folder)
+
+
+@app.command(cls=OnceOnly)
+def search(folder: Folder, run: Run, threads: Threads = None, memory: Memory = None) -> None:
+    """Step 4: search one run (with a search of --fasta only)."""
+    from peptally.jobs.stages import steps
+
+    steps.per_run("search", folder, run, threads, memory)
 
 
 @app.command(cls=OnceOnly)

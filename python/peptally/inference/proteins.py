@@ -38,9 +38,7 @@ def infer_proteins(
     `other_score` is what the input has stored for the `score_type` RAW or q-value, per PSM.
     `noun` is what messages call the measurements.
     """
-    control = ErrorControl(
-        settings.fdr_formula, ids.psms["decoy"].any(), ids.psms["pep"].count() > 0
-    )
+    control = ErrorControl(settings.fdr_formula, ids.has_decoys, ids.psms["pep"].count() > 0)
     if control.by_errors:
         journal.note("There are no decoys, so the FDR rests on the search's own error estimates.")
     elif not control.has_decoys:

@@ -29,7 +29,7 @@ _DIA_PLAN = DiaPlan(precursors=1200, gradient=300, windows=8, noise_peaks=200)
 def demo_isobaric(out: Path) -> tuple[Results, pl.DataFrame]:
     """Returns the results, and per true ratio the number of proteins and their median ratio."""
     study = _generated("TMT", out, partial(write_isobaric_study, plan=IsobaricPlan()))
-    results = run_isobaric(study.runs, ids=study.ids, design=study.design, out=out)
+    results = run_isobaric(study.runs, fasta=study.fasta, design=study.design, out=out)
     return results, _beside_truth(results, study.proteins, "treated/control")
 
 
@@ -46,9 +46,7 @@ def demo_multiplex(out: Path) -> tuple[Results, pl.DataFrame]:
     """As `demo_isobaric`, for three SILAC mixtures with a label swap."""
     plan = MultiplexPlan(proteins=160)
     study = _generated("SILAC", out, partial(write_multiplex_study, plan=plan))
-    results = run_multiplex(
-        study.runs, ids=study.ids, labels=plan.labels, design=study.design, out=out
-    )
+    results = run_multiplex(study.runs, fasta=study.fasta, design=study.design, out=out)
     return results, _beside_truth(results, study.proteins, "treated/control")
 
 

@@ -7,6 +7,7 @@ from inspect import Parameter, Signature
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
+from peptally.errors import SettingsError
 from peptally.jobs.inputs import distinct_paths, one_path, paths
 from peptally.jobs.options import COMMANDS, Files, Input, Shortcut
 from peptally.jobs.quantifier import reference_databases
@@ -85,7 +86,12 @@ def opened(
         from peptally.jobs.psm_files import with_stray_psms  # of no use to DIA
 
         inputs = with_stray_psms(inputs)
-    is_unidentified = name == "isobaric" and not inputs["ids"]
-    traits: list[Trait] = [name, "unidentified"] if is_unidentified else [name]
+    traits: list[Trait] = [name]
+    if inputs.get("ids"):
+        traits.append("searched before")
+    elif name == "isobaric" and not inputs["fasta"]:
+        traits.append("unidentified")
+    if name in ("isobaric", "multiplex") and options.get("memory") and len(traits) > 1:
+        raise SettingsError("--memory would have no effect: nothing is searched. Leave it out.")
     refuse_idle(request.chosen(settings), settings, traits)
     return settings, inputs | {"normalization": reference_databases(settings)}

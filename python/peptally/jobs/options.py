@@ -36,11 +36,9 @@ class Shortcut(Option):
     section: str = ""
 
 
-class Options(TypedDict, total=False):
-    """Those of every job."""
+class StudyOptions(TypedDict, total=False):
+    """Those of every job that quantifies."""
 
-    out: Annotated[PathName | None, Option("The results folder.", "DIR")]
-    fasta: Annotated[Files | None, Input("A database to map the peptides to.")]
     design: Annotated[Files | None, Input("Which sample is in which run, channel or column.")]
     compare: Annotated[
         Names | None,
@@ -64,12 +62,19 @@ class Options(TypedDict, total=False):
     preset: Annotated[
         str | None, Shortcut("proteome-discoverer: that program's defaults and tables.", "NAME")
     ]
+    xlsx: Annotated[
+        bool | None, Shortcut("Also write the main tables as a workbook.", section="exports")
+    ]
+
+
+class Options(TypedDict, total=False):
+    """Those of every job."""
+
+    out: Annotated[PathName | None, Option("The results folder.", "DIR")]
+    fasta: Annotated[Files | None, Input("A database to map the peptides to.")]
     fdr: Annotated[
         float | str | None,
         Shortcut("False discovery rate at each level: 0.01 (default), or 1%.", "RATE"),
-    ]
-    xlsx: Annotated[
-        bool | None, Shortcut("Also write the main tables as a workbook.", section="exports")
     ]
     threads: Annotated[int | None, Option("Default: all cores.", "N")]
     config: Annotated[
@@ -92,8 +97,43 @@ class RunOptions(Options, total=False):
     ]
 
 
-class IsobaricOptions(RunOptions, total=False):
-    ids: Annotated[Files | None, Input("Search results. Without them, only reporters are listed.")]
+class SearchOptions(RunOptions, total=False):
+    """Those of every job that can search its runs."""
+
+    enzyme: Annotated[
+        str | None,
+        Shortcut("For the search: trypsin (default), lys-c and so on.", "NAME", "search"),
+    ]
+    fixed: Annotated[
+        Names | None,
+        Shortcut(
+            'A fixed modification, as in "Methylthio (C)". Tags, labels and the usual cysteine '
+            "reagents are detected.",
+            "MOD",
+            "search",
+        ),
+    ]
+    variable: Annotated[
+        Names | None,
+        Shortcut(
+            'A variable modification, as in "Phospho (STY)", in place of the default: '
+            '"Oxidation (M)" and "Acetyl (Protein N-term)".',
+            "MOD",
+            "search",
+        ),
+    ]
+    memory: Annotated[
+        str | int | None,
+        Option("For the search, as in 8G. Default: all that the machine allows.", "SIZE"),
+    ]
+
+
+_IDS = Input("Another program's search results, in place of our own search.")
+_SEARCHED = {"fasta": Input("The proteins to search for or, with --ids, to map the peptides to.")}
+
+
+class IsobaricOptions(SearchOptions, StudyOptions, total=False):
+    ids: Annotated[Files | None, _IDS]
     kit: Annotated[
         PathName | None,
         Shortcut(
@@ -107,7 +147,7 @@ class IsobaricOptions(RunOptions, total=False):
     ]
 
 
-class SwathOptions(RunOptions, total=False):
+class SwathOptions(RunOptions, StudyOptions, total=False):
     # Only one: two libraries have two scales of time, and may disagree on a precursor.
     library: Required[Annotated[PathName, Input("The spectral library.")]]
     irt: Annotated[
@@ -125,17 +165,19 @@ class SwathOptions(RunOptions, total=False):
     ]
 
 
-class MultiplexOptions(RunOptions, total=False):
-    ids: Annotated[Files | None, Input("The search results of the spectra.")]
+class MultiplexOptions(SearchOptions, StudyOptions, total=False):
+    ids: Annotated[Files | None, _IDS]
     labels: Annotated[
         str | None,
         Shortcut(
-            'Brackets per channel, as in "[][Lys8,Arg10]" or "[Dimethyl0][Dimethyl4]".', "[..][..]"
+            'Brackets per channel, as in "[][Lys8,Arg10]" or "[Dimethyl0][Dimethyl4]". '
+            "Our own search can detect them.",
+            "[..][..]",
         ),
     ]
 
 
-class QuantifyOptions(Options, total=False):
+class QuantifyOptions(Options, StudyOptions, total=False):
     proteins: Annotated[
         PathName | None, Input("The protein export of a Proteome Discoverer table.")
     ]
@@ -158,7 +200,8 @@ class Command(NamedTuple):
     def declared(self) -> dict[str, Declared]:
         """Its own options, then the shared ones."""
         found, hints = {}, self.options.__annotations__
-        for name in sorted(hints, key=RunOptions.__annotations__.__contains__):
+        shared = ["out", "fasta", *StudyOptions.__annotations__, *RunOptions.__annotations__]
+        for name in sorted(hints, key=lambda name: shared.index(name) if name in shared else -1):
             is_required = getattr(hints[name], "__origin__", None) is Required
             kind, option = get_args(get_args(hints[name])[0] if is_required else hints[name])
             found[name] = Declared(kind, self.wording.get(name, option), is_required)
@@ -177,14 +220,23 @@ _TABLE = Input(
     "TABLE_OR_RESULTS_FOLDER",
 )
 COMMANDS = {
-    "isobaric": Command("Quantify TMT or iTRAQ runs.", IsobaricOptions, _runs(whole=False)),
+    "isobaric": Command(
+        "Search and quantify TMT or iTRAQ runs.", IsobaricOptions, _runs(whole=False), _SEARCHED
+    ),
     "swath": Command(
         "Search and quantify DIA runs with a spectral library.", SwathOptions, _runs(whole=True)
     ),
     "multiplex": Command(
-        "Quantify SILAC, dimethyl or ICPL runs.",
+        "Search and quantify SILAC, dimethyl or ICPL runs.",
         MultiplexOptions,
         _runs(whole=True, more="; or consensusXML files of identified multiplets"),
+        _SEARCHED,
+    ),
+    "search": Command(
+        "Identify the peptides and proteins of DDA runs.",
+        SearchOptions,
+        _runs(whole=False),
+        {"fasta": Input("The proteins to search for. Required.")},
     ),
     "quantify": Command(
         "Normalise and compare a table or earlier results.",

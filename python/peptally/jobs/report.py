@@ -37,6 +37,7 @@ _TABLES = {
     "comparisons": None,
     "annotations": None,
 }
+_IDENTIFIED = dict.fromkeys(("proteins", "peptides", "psms"))
 
 
 def run_report(folder: PathName, *, xlsx: bool = False) -> Path:
@@ -58,7 +59,7 @@ def run_report(folder: PathName, *, xlsx: bool = False) -> Path:
 
 def _write_anew(folder: Path, stored: dict[str, Any], xlsx: bool) -> None:
     record = migrated(stored)
-    check_stored_tables(folder, record)
+    check_stored_tables(folder, record, ("ions.parquet", "sequences.parquet", "scores.parquet"))
     check_stored_tables(
         folder,
         record,
@@ -72,7 +73,7 @@ def _write_anew(folder: Path, stored: dict[str, Any], xlsx: bool) -> None:
             tally = Tally(*count_rows(folder / "precursors.tsv", "run", ["peptide", "charge"]))
         tables = {
             name: read_tsv(folder / f"{name}.tsv", _TEXTS, labels)
-            for name, labels in _TABLES.items()
+            for name, labels in (_IDENTIFIED if record["kind"] == "search" else _TABLES).items()
             if f"{name}.tsv" in record["outputs"] and not (tally and name == "precursors")
         }
         with staged_results(folder, stored, kept=stored["outputs"]) as stage:
@@ -91,16 +92,16 @@ def write_report(stage: Path, study: Study, ions: Path, xlsx: bool) -> None:
     if xlsx:
         from peptally.report.workbook import write_workbook
 
-        if "proteins" not in study.tables:
-            raise SettingsError(
-                "--xlsx writes the protein tables, and there are none without --ids."
-            )
+        if not study.is_quantified:
+            raise SettingsError("--xlsx writes the proteins' abundances, and this job has none.")
         write_workbook(stage / WORKBOOK, study)
 
 
 def _scores(ions: Path, study: Study) -> Scores | None:
     if study.kind == "table":
         return None
+    if study.kind == "search":
+        return Scores("score", pl.read_parquet(ions.with_name("scores.parquet"), glob=False))
     table, score = read_scores(ions)
     values, name = pl.col("score"), score.name
     if not score.higher_is_better:

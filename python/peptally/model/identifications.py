@@ -46,6 +46,9 @@ class Score:
         return pl.col(column) if self.higher_is_better else -pl.col(column)
 
 
+OWN_SCORE = Score("peptally score", higher_is_better=True)
+
+
 @dataclass(frozen=True)
 class DecoyTag:
     """The text that turns a target's accession into its decoy's."""
@@ -71,3 +74,8 @@ class Identifications:
     proteins: pl.DataFrame
     score: Score
     decoy_tag: DecoyTag | None = None  # once it has been detected or named
+
+    @property
+    def has_decoys(self) -> bool:
+        """Our own search has had decoys, even if none of them has won a spectrum."""
+        return self.score == OWN_SCORE or self.psms["decoy"].any()

@@ -18,7 +18,7 @@ _POOR_LABELLING = 0.95
 
 def diagnose(study: Study) -> list[str]:
     """Each is what was found, then its likely cause and what to do."""
-    if "proteins" not in study.tables:
+    if not study.is_quantified:
         return []
     failed = dict(_failed_runs(study))
     of_failed = study.design.used.filter(pl.col("run").is_in([*failed]))["sample"].to_list()

@@ -5,6 +5,7 @@ from statistics import median
 from typing import Any
 
 from peptally.journal import Finding
+from peptally.report.search import search_methods
 from peptally.report.study import Study
 
 _NORMALISATION = {
@@ -46,6 +47,10 @@ def methods_paragraph(study: Study) -> str:
     settings = study.record["settings"]
     start = {"isobaric": _isobaric, "swath": _swath, "multiplex": _multiplex, "table": _table}
     sentences = [f"Data were analysed with peptally {study.record['version']}."]
+    if search := study.record.get("search"):
+        sentences += search_methods(search)
+    if study.kind == "search":
+        return " ".join([*sentences, *_inference(study, settings)])
     sentences += start[study.kind](study, {**study.record.get("spectra_settings", {}), **settings})
     if "proteins" in study.tables:
         if study.kind != "table":
@@ -163,7 +168,7 @@ def _inference(study: Study, settings: Mapping[str, Any]) -> Iterator[str]:
     first = "Precursors" if study.kind == "swath" else "PSMs, peptides"
     picked = " (picked, for proteins)" * inference["picked_fdr"]
     means = f"target-decoy competition{picked}"
-    if study.scores and not study.scores.table["decoy"].any():
+    if study.scores and not (study.scores.table["decoy"].any() or "search" in study.record):
         means = "the search engine's error estimates, as its results had no decoys"
     yield (
         f"{first} and protein groups were filtered at a false discovery rate of "

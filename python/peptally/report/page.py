@@ -20,6 +20,7 @@ _KINDS = {
     "isobaric": "Isobaric labelling",
     "swath": "Data-independent acquisition",
     "multiplex": "Stable-isotope labelling in MS1",
+    "search": "Identifications",
     "table": "Quantities from a table",
 }
 
@@ -28,7 +29,7 @@ def write_page(path: Path, study: Study) -> None:
     figures = [*quality_figures(study), *run_figures(study)]
     plots, library = _json([figure.plot() for figure in figures]), _plotly()
     data = None
-    if "proteins" in study.tables:
+    if study.is_quantified:
         data = packed_proteins(study, _LARGEST_PAGE - len(library) - len(plots))
     thresholds = study.record["settings"]["comparisons"]["thresholds"]
     style = {"levelColours": LEVEL_COLOURS, "darkLevel": DARK_LEVEL, "thresholds": thresholds}

@@ -12,7 +12,14 @@ from peptally.report.study import Scores, Study, centred
 
 # The counts of `run.json` that are shown, in order.
 _STEPS = (
-    *("spectra read", "table rows used", "PSMs read", "PSMs accepted", "precursors accepted"),
+    *(
+        "spectra read",
+        "spectra searched",
+        "table rows used",
+        "PSMs read",
+        "PSMs accepted",
+        "precursors accepted",
+    ),
     *("precursors accepted in their run", "precursors quantified", "peptides accepted"),
     *("protein groups accepted", "protein groups quantified"),
 )
@@ -25,7 +32,7 @@ def quality_figures(study: Study) -> Iterator[Figure]:
     yield _rows_kept(study.record["counts"])
     if study.scores and study.scores.table.height:
         yield _scores(study.scores)
-    if "proteins" not in study.tables:
+    if not study.is_quantified:
         return
     yield _missing(study)
     yield _abundances(study, study.raw_proteins, "before")
@@ -59,7 +66,7 @@ def _scores(scores: Scores) -> Figure:
     return Figure(
         "Target and decoy scores",
         "Decoys are known to be false. They should match the low-scoring targets, and be absent "
-        "from the high-scoring ones." if decoy.any() else "The input had no decoys.",
+        "from the high-scoring ones." if decoy.any() else "No decoy is among the hits.",
         [
             fig.histogram(values[own], edges, name=name, marker={"color": colour}, opacity=0.7)
             for name, own, colour in kinds

@@ -8,6 +8,7 @@ import polars as pl
 
 from peptally.report import figures as fig
 from peptally.report.figures import Figure, Json
+from peptally.report.search import search_figures
 from peptally.report.study import Study
 
 _MOST_CURVES = 60
@@ -17,10 +18,12 @@ _TYPICAL_MZ = 700
 def run_figures(study: Study) -> Iterator[Figure]:
     counts = study.identifications
     if counts is not None and (counts.height > 1 or study.kind == "swath"):
-        noun = "PSMs" if study.kind == "isobaric" else "Precursors"
+        noun = "PSMs" if study.kind in ("isobaric", "search") else "Precursors"
         caption = "A run far below the others has probably failed."
         series = {noun: counts["count"].to_list()}
         yield _per_run(study, "Identifications per run", caption, noun, series, "bar")
+    if search := study.record.get("search"):
+        yield from search_figures(search)
     kinds = {"isobaric": _isobaric, "swath": _swath, "multiplex": _multiplex}
     if study.kind in kinds:
         yield from kinds[study.kind](study)

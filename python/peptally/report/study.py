@@ -42,6 +42,10 @@ class Study:
         """What was measured, even if `peptally quantify` has redone it since."""
         return str(self.record["kind"])
 
+    @property
+    def is_quantified(self) -> bool:
+        return "proteins" in self.tables and self.kind != "search"
+
     def has_finding(self, kind: Finding) -> bool:
         return any(finding["kind"] == kind for finding in self.record["findings"])
 

@@ -21,7 +21,7 @@ from peptally.io.psms.rows import (
 )
 from peptally.io.psms.table import Problems, attach
 from peptally.io.text.xml_tables import Element, read_xml_tables
-from peptally.model.identifications import Identifications, Score
+from peptally.model.identifications import OWN_SCORE, Identifications, Score
 
 PERCOLATOR_SCORE = Score("Percolator score", higher_is_better=True)
 
@@ -48,6 +48,7 @@ _KNOWN_FEATURES: dict[str, tuple[Score, Callable[[pl.Expr], pl.Expr]]] = {
     "log10_evalue": (_EXPECT, lambda x: 10**x),
     "lnspecevalue": (Score("SpecEValue", higher_is_better=False), lambda x: (-x).exp()),
     "lnevalue": (Score("EValue", higher_is_better=False), lambda x: (-x).exp()),
+    "peptally_score": (OWN_SCORE, lambda x: x),
     "sage_discriminant_score": (Score("Sage discriminant score", True), lambda x: x),
 }
 _CHARGE_FEATURE = r"^(?:charge_?|z=)(\d+)$"
@@ -70,7 +71,7 @@ def read_pin(path: Path) -> Identifications:
     charges = {name: int(z) for name, z in zip(features, numbers, strict=True) if z}
     needed = [known, *charges] if known else features
     columns = _COLUMNS | {f"feature {name}": (name,) for name in needed}
-    # Only Sage and MSFragger write `retentiontime`, both in minutes; other names have no set unit.
+    # Sage, MSFragger and peptally write `retentiontime` in minutes; other names have no set unit.
     columns |= {"rt": ("retentiontime",), "charge": ("charge", "z=other")}
     rows = table.read(columns, ("label", "written", "proteins"), ragged="proteins")
     rows = rows.filter(pl.col("spectrum").str.to_lowercase().ne_missing("defaultdirection"))

@@ -11,12 +11,12 @@ import polars as pl
 from peptally import journal
 from peptally.chem.impurities import Certificate
 from peptally.chem.kits import KITS, Kit, find_kit
-from peptally.errors import InputError, OutputError, SettingsError
+from peptally.errors import InputError, SettingsError
 from peptally.experiments.isobaric.detection import KitEvidence, tag_mass_of
 from peptally.experiments.isobaric.impurities import correction_matrix
 from peptally.io.reagents.channel_table import read_channel_table
-from peptally.io.results.folder import earlier_record
 from peptally.io.results.ions import write_ions
+from peptally.io.results.stage_store import StoredResult
 from peptally.jobs.check.fit import fit_kit, fit_psms
 from peptally.jobs.check.outline import Outline
 from peptally.jobs.inputs import distinct_paths
@@ -29,9 +29,9 @@ from peptally.jobs.options import Files, IsobaricOptions
 from peptally.jobs.quantifier import check_job
 from peptally.jobs.results import Results
 from peptally.jobs.runs import run_names
+from peptally.jobs.search.identify import Search
 from peptally.jobs.settings import IsobaricSettings
 from peptally.jobs.stages.job import Job, spectra_job
-from peptally.jobs.stages.stage import Task
 from peptally.model.design import Design
 from peptally.model.identifications import PROTEIN_SCHEMA, DecoyTag, Identifications, Score
 from peptally.model.ions import Ions, columns_of
@@ -48,9 +48,8 @@ def run_isobaric(runs: Files, **options: Unpack[IsobaricOptions]) -> Results:
     settings, inputs = opened("isobaric", IsobaricSettings, runs, options)
     own_kit = settings.kit if settings.kit and Path(settings.kit).is_file() else None
     inputs["kit"] = distinct_paths(own_kit)
-    with spectra_job(
-        "isobaric", settings, inputs, options.get("out"), options.get("threads")
-    ) as job:
+    out, threads, memory = options.get("out"), options.get("threads"), options.get("memory")
+    with spectra_job("isobaric", settings, inputs, out, threads, memory) as job:
         found = _measure(job, settings)
         release_memory()
         warnings = job.warned.so_far()
@@ -81,13 +80,9 @@ class _Found(NamedTuple):
 def _measure(job: Job, settings: IsobaricSettings) -> _Found:
     with journal.timed("reading PSMs and design"):
         kit, design, certificates = _prepare(job, settings)
-        tasks = _reading_tasks(job, kit, settings)
-        names = run_names(job.inputs["run"])
-        psms = job.load_psms(names, settings.decoys) if job.inputs["ids"] else None
-        tag_mass = None if kit else tag_mass_of(psms.psms["peptide"] if psms else None, design)
+    stored, psms, evidence = _read(job, kit, design, certificates, settings)
     with journal.timed("reading spectra"):
-        evidence = KitEvidence(kit, tag_mass, design)
-        done = _quantify_runs(job, tasks, psms, evidence, certificates, settings)
+        done = _quantify_runs(job, stored, psms, evidence, certificates, settings)
     return _Found(
         Ions.concatenate([run.ions for run in done.values()]),
         psms.proteins if psms else PROTEIN_SCHEMA.to_frame(),
@@ -136,26 +131,68 @@ def _prepare(
     """Read and cross-check everything but the spectra and PSMs."""
     names, inputs = job.admit(), job.inputs
     kit = _named_kit(settings.kit, inputs["kit"])
-    if not inputs["ids"] and job.folder and "design" in earlier_record(job.folder):
-        raise OutputError(
-            f"{job.folder} holds results with proteins, and without --ids this job would have "
-            "none. Give the search results with --ids, or choose another folder with --out."
+    if not (inputs["ids"] or inputs["fasta"]):
+        job.keep_quantities(
+            "without --fasta or --ids this job would have none. Give one of them, or choose "
+            "another folder with --out."
         )
     design = job.read_design(lambda design: check_runs(design, names))
     check_job(design, settings)
     certificates = _certificates(inputs["correction"], names, design, kit, settings)
     if design and kit:
         fit_channels(design, kit)
-    if inputs["fasta"] and not inputs["ids"]:
-        raise SettingsError("--fasta needs peptides to map. Give the search results with --ids.")
     return kit, design, certificates
 
 
-def _reading_tasks(job: Job, kit: Kit | None, settings: IsobaricSettings) -> dict[str, Task]:
-    """By run. The first begins at once, as reading PSMs leaves the other cores idle."""
-    reading = ReporterReading.of(kit, settings.extraction)
-    first, *others = (job.task(name, reading) for name in job.runs)
-    return {task.run: task for task in (job.begin(first), *others)}
+def _read(
+    job: Job,
+    kit: Kit | None,
+    design: Design | None,
+    certificates: Mapping[str, Certificate],
+    settings: IsobaricSettings,
+) -> tuple[dict[str, StoredResult], Identifications | None, KitEvidence]:
+    """The reporter scans, the PSMs of the user's search or ours, and what tells the kit."""
+    inputs, search, psms = job.inputs, None, None
+    reading = ReporterReading.of(
+        kit, settings.extraction, bool(inputs["fasta"] and not inputs["ids"])
+    )
+    with journal.timed("reading PSMs and design"):
+        # The first run begins at once, as the other inputs leave most cores idle.
+        first, *others = (job.task(name, reading) for name in job.runs)
+        tasks = {task.run: task for task in (job.begin(first), *others)}
+        if inputs["ids"]:
+            psms = job.load_psms(run_names(inputs["run"]), settings.decoys)
+        elif inputs["fasta"]:
+            search = Search.prepared(job, settings.search, settings.decoys)
+        evidence = _evidence(kit, psms, design)
+
+    def fits(run: Outline) -> None:
+        # Until the search has found the tag, the reporters alone may leave the kit open.
+        if kit or not search:
+            fit_kit(run, evidence, certificates.get(run.name), settings)
+        if psms:
+            fit_psms(run, psms.psms, settings.matching)
+
+    with journal.timed("reading spectra"):
+        stored = job.perform([tasks[name] for name in job.runs], fits, kit)
+    if not search:
+        return stored, psms, evidence
+    found = search.first_pass(stored)
+    if found.is_certain and (found.labels or not found.chemistry.modifies_amines):
+        raise InputError(
+            f"The peptides carry the labels {found.labels} and no isobaric tag. Use "
+            "`peptally multiplex`."
+            if found.labels
+            else "The peptides carry no isobaric tag that is known. Give it with --fixed, as in "
+            "'+145.132 (K, N-term)'. For runs without labels there is `peptally search`."
+        )
+    psms = search.identify(stored, found).ids
+    return stored, psms, _evidence(kit, psms, design)
+
+
+def _evidence(kit: Kit | None, psms: Identifications | None, design: Design | None) -> KitEvidence:
+    tag_mass = None if kit else tag_mass_of(psms.psms["peptide"] if psms else None, design)
+    return KitEvidence(kit, tag_mass, design)
 
 
 def _named_kit(name: str | None, tables: Sequence[Path]) -> Kit | None:
@@ -187,20 +224,13 @@ def _certificates(
 
 def _quantify_runs(
     job: Job,
-    tasks: Mapping[str, Task],
+    stored: Mapping[str, StoredResult],
     psms: Identifications | None,
     evidence: KitEvidence,
     certificates: Mapping[str, Certificate],
     settings: IsobaricSettings,
 ) -> dict[str, RunResult]:
     """Quantify each run, all with one kit: a partly used plex looks like a smaller one."""
-
-    def fits(run: Outline) -> None:
-        fit_kit(run, evidence, certificates.get(run.name), settings)
-        if psms:
-            fit_psms(run, psms.psms, settings.matching)
-
-    stored = job.perform([tasks[name] for name in job.runs], fits, evidence.named)
     by_run = psms.psms.partition_by("run", as_dict=True) if psms else {}
     score = psms.score if psms else Score("none", higher_is_better=True)
 

@@ -58,8 +58,8 @@ def isobaric_outputs(
 
 def unidentified_outputs(ions: Ions) -> Outputs:
     journal.warn(
-        "No search results were given, so there are no peptide or protein tables: psms.tsv "
-        "lists the reporters of every spectrum. Give them with --ids."
+        "Nothing was given to identify the spectra, so there are no peptide or protein tables: "
+        "psms.tsv lists the reporters of every spectrum. Give --fasta, or --ids."
     )
     outputs = Outputs({"psms": psm_table(ions, None)})
     outputs.writers["ions.parquet"] = lambda path: write_ions(path, ions)

@@ -9,13 +9,22 @@ from peptally.chem.kits import Kit
 from peptally.errors import file_error
 from peptally.experiments.isobaric.reporters import ReporterScans, collect_reporter_scans
 from peptally.experiments.isobaric.settings import ExtractionSettings
+from peptally.experiments.search.spectra import FragmentCollector
 from peptally.io.spectra import open_run
 
 
-def read_reporter_scans(path: Path, kit: Kit | None, settings: ExtractionSettings) -> ReporterScans:
+def read_reporter_scans(
+    path: Path,
+    kit: Kit | None,
+    settings: ExtractionSettings,
+    collector: FragmentCollector | None = None,
+) -> ReporterScans:
     """Stream a run, keeping its metadata, its precursors' purities and its reporter regions."""
     source = open_run(path)
-    run = collect_reporter_scans(source.spectra(pl.col("level") > 0), kit, settings)
+    batches = source.spectra(pl.col("level") > 0)
+    run = collect_reporter_scans(
+        collector.passing(batches) if collector else batches, kit, settings
+    )
     if run is None:
         raise file_error(path, "it holds no spectra. Check how it was converted.")
     if not source.format.is_whole_run:

@@ -28,9 +28,11 @@ from peptally.experiments.isobaric.reporters import ReporterScans
 from peptally.experiments.isobaric.settings import CorrectionSettings, ExtractionSettings
 from peptally.experiments.isobaric.twins import reporter_twins
 from peptally.experiments.matching.spectra import match_spectra
+from peptally.experiments.search.spectra import FragmentCollector
 from peptally.io.files import run_name
 from peptally.io.results.stage_store import StoredResult
 from peptally.jobs.isobaric.reporter_scans import read_reporter_scans
+from peptally.jobs.search.stages import searchable
 from peptally.jobs.settings import IsobaricSettings
 from peptally.jobs.stages.stage import Found, Stage, Tables
 from peptally.model.design import Design
@@ -42,23 +44,30 @@ from peptally.model.spectra import Peaks
 class ReporterReading(Stage):
     name = "reporters"
     doing = "Reading spectra"
-    wording: ClassVar[Mapping[str, str]] = {"own_kit": "the table of channels"}
+    wording: ClassVar[Mapping[str, str]] = {
+        "own_kit": "the table of channels",
+        "for_search": "the need of fragments",
+    }
 
     own_kit: Kit | None  # the regions of all usual kits are kept anyway
     extraction: dict[str, Any]  # the settings of purity
+    for_search: bool  # whether to keep the fragments of MS2 spectra too
 
     @classmethod
-    def of(cls, kit: Kit | None, settings: ExtractionSettings) -> Self:
+    def of(cls, kit: Kit | None, settings: ExtractionSettings, for_search: bool = False) -> Self:
         used = {"purity_method", "purity_interpolation", "precursor_isotope_deviation"}
         own = None if kit in KITS.values() else kit
-        return cls(own_kit=own, extraction=settings.model_dump(include=used))
+        return cls(own_kit=own, extraction=settings.model_dump(include=used), for_search=for_search)
 
     def work(self, path: Path, tables: Tables, memory: int) -> Found:
-        run = read_reporter_scans(path, self.own_kit, ExtractionSettings(**self.extraction))
+        collector = FragmentCollector() if self.for_search else None
+        settings = ExtractionSettings(**self.extraction)
+        run = read_reporter_scans(path, self.own_kit, settings, collector)
         journal.count("spectra read", run.scans.height)
         peaks = pl.DataFrame({"mz": run.peaks.mz, "intensity": run.peaks.intensity})
         scans = run.scans.with_columns(end=run.peaks.offsets[1:])
-        return Found({"scans": scans, "peaks": peaks}, {})
+        fragments = searchable(path, collector) if collector else {}
+        return Found({"scans": scans, "peaks": peaks, **fragments}, {})
 
     @staticmethod
     def scans_of(stored: StoredResult) -> ReporterScans:

@@ -38,6 +38,12 @@ from peptally.quantify.presets import QuantifierSettings
 def run_quantify(table: PathName, **options: Unpack[QuantifyOptions]) -> Results:
     (source,) = one_path("`peptally quantify`", table)
     record = migrated(read_record(source)) if source.is_dir() else None
+    if record and record["kind"] == "search":
+        raise file_error(
+            source,
+            "it holds identifications, and no quantities. Give the runs and the FASTA to "
+            "`peptally isobaric` or `peptally multiplex`.",
+        )
     request, files = asked("quantify", options)
     design, preset, adjust = files["design"], options.get("preset"), options.get("adjust")
     earlier = _earlier_settings(record, new_design=bool(design), new_preset=bool(preset))
@@ -149,7 +155,7 @@ def _earlier_settings(
 ) -> dict[str, object]:
     dropped = {"compare"} if new_design else set()
     if new_preset:
-        dropped |= QuantifierSettings.model_fields.keys()
+        dropped |= {*QuantifierSettings.model_fields, "keep_contaminants"}
     stored = record["settings"] if record else {}
     kept = (stored.keys() & QuantifySettings.model_fields) - dropped
     return {name: stored[name] for name in kept}

@@ -32,7 +32,7 @@ def folder_outputs(
 ) -> Outputs:
     """`design` is a new one, if any."""
     if "design" not in record:
-        raise file_error(folder, "its spectra were not identified. Run them again with --ids.")
+        raise file_error(folder, "its spectra were not identified. Run them again with --fasta.")
     stored, earlier = folder / "ions.parquet", Design.from_record(record["design"])
     if (kind := record["kind"]) == "table":
         _check_table(folder, record, settings)
@@ -72,6 +72,8 @@ def folder_outputs(
 def _carry_over(folder: Path, record: dict[str, Any], outputs: Outputs) -> None:
     """What was found in the spectra still holds, and so does what was said about them."""
     outputs.findings.setdefault("runs", record["runs"])
+    if "search" in record:
+        outputs.findings["search"] = record["search"]
     for finding in record["findings"]:
         if finding["kind"] == journal.Finding.FIXED_SCORE:
             journal.note(**finding)

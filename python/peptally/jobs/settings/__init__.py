@@ -19,6 +19,7 @@ from peptally.experiments.isobaric.settings import (
 )
 from peptally.experiments.matching.settings import MatchingSettings
 from peptally.experiments.ms1.settings import TracingSettings
+from peptally.experiments.search.settings import DatabaseSearchSettings
 from peptally.inference.settings import DecoySettings, InferenceSettings
 from peptally.io.libraries.settings import LibrarySettings
 from peptally.io.limits import MAX_SHORT_FILE_BYTES
@@ -91,7 +92,14 @@ class SpectraSettings(JobSettings):
     cluster: ClusterSettings = Field(default_factory=ClusterSettings)
 
 
-class IsobaricSettings(SpectraSettings):
+class SearchJobSettings(SpectraSettings):
+    """Everything that shapes the result of `peptally search`."""
+
+    search: DatabaseSearchSettings = Field(default_factory=DatabaseSearchSettings)
+    decoys: DecoySettings = Field(default_factory=DecoySettings)
+
+
+class IsobaricSettings(SearchJobSettings):
     """Everything that shapes the result of `peptally isobaric`."""
 
     kit: str | None = None
@@ -101,7 +109,6 @@ class IsobaricSettings(SpectraSettings):
     extraction: ExtractionSettings = Field(default_factory=ExtractionSettings)
     correction: CorrectionSettings = Field(default_factory=CorrectionSettings)
     matching: MatchingSettings = Field(default_factory=MatchingSettings)
-    decoys: DecoySettings = Field(default_factory=DecoySettings)
 
 
 class DiaInferenceSettings(InferenceSettings):
@@ -120,21 +127,22 @@ class SwathSettings(SpectraSettings):
     search: SearchSettings = Field(default_factory=SearchSettings)
 
 
-class MultiplexSettings(SpectraSettings):
+class MultiplexSettings(SearchJobSettings):
     """Everything that shapes the result of `peptally multiplex`."""
 
     labels: str | None = None
-    """The labels of each sample in brackets, as in '[][Lys8,Arg10]' or '[Dimethyl0][Dimethyl8]'."""
+    """The labels of each sample in brackets, as in '[][Lys8,Arg10]' or '[Dimethyl0][Dimethyl8]'.
+    If unset, our own search detects them."""
 
     tracing: TracingSettings = Field(default_factory=TracingSettings)
     matching: MatchingSettings = Field(default_factory=MatchingSettings)
-    decoys: DecoySettings = Field(default_factory=DecoySettings)
 
 
 BY_COMMAND: dict[str, type[JobSettings]] = {
     "isobaric": IsobaricSettings,
     "swath": SwathSettings,
     "multiplex": MultiplexSettings,
+    "search": SearchJobSettings,
     "quantify": QuantifySettings,
 }
 J = TypeVar("J", bound=JobSettings)

@@ -11,7 +11,15 @@ from peptally.quantify.statistics.settings import DISCOVERER_COMPARISONS, Compar
 
 # What is true of a job's input. A results folder is also what it was made from.
 Trait = Literal[
-    "isobaric", "swath", "multiplex", "table", "folder", "unidentified", "proteins only"
+    "isobaric",
+    "swath",
+    "multiplex",
+    "search",
+    "table",
+    "folder",
+    "unidentified",
+    "searched before",
+    "proteins only",
 ]
 # Settings or whole sections, and why they have no effect.
 Idle = tuple[tuple[str, ...], str]
@@ -37,8 +45,13 @@ _NOT_WITH: dict[str, Idle] = {
     "folder": (("table",), "a results folder holds its table as it was read"),
     "proteins only": (("peptides", "modifications", "roll_up"), "the table has no peptides"),
     "unidentified": (
-        (*JobSettings.model_fields, "matching", "decoys"),
-        "without --ids there are no peptides or proteins",
+        (*JobSettings.model_fields, "matching", "decoys", "search"),
+        "without --fasta or --ids there are no peptides or proteins",
+    ),
+    "searched before": (("search",), "with --ids nothing is searched"),
+    "search": (
+        (*JobSettings.model_fields.keys() - {"fdr", "inference"}, "decoys.already_filtered"),
+        "`peptally search` only identifies",
     ),
 }
 

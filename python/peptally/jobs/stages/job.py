@@ -19,6 +19,7 @@ from peptally.chem.kits import Kit
 from peptally.errors import (
     EmptyResultError,
     InputError,
+    OutputError,
     PeptallyError,
     SettingsError,
     counted,
@@ -28,7 +29,7 @@ from peptally.errors import (
 from peptally.inference.settings import DecoySettings
 from peptally.interrupts import Workers, cleaning_up
 from peptally.io.files import run_name, scratch_folder
-from peptally.io.results.folder import holding
+from peptally.io.results.folder import earlier_record, holding
 from peptally.io.results.stage_store import STAGES, StageStore, StoredResult
 from peptally.io.scratch import spilling_into
 from peptally.io.spectra import open_run
@@ -103,6 +104,7 @@ class Job:
     failed: dict[str, PeptallyError] = field(default_factory=dict)
     digests: dict[Path, str] = field(default_factory=dict)
     tally: dict[str, dict[str, int]] = field(default_factory=dict)  # by stage
+    findings: dict[str, object] = field(default_factory=dict)  # of its steps, for `run.json`
     warned: InputWarnings = field(default_factory=InputWarnings)
 
     def admit(self) -> list[str]:
@@ -114,10 +116,16 @@ class Job:
 
     def _admit_run(self, name: str) -> None:
         run, settings = open_run(self.runs[name]), self.settings
-        if not isinstance(settings, IsobaricSettings):
+        if isinstance(settings, IsobaricSettings):
+            if settings.extraction.min_precursor_purity or settings.interference.min_purity:
+                run.require_whole("a filter by purity")
+        elif self.command != "search":
             run.require_whole()
-        elif settings.extraction.min_precursor_purity or settings.interference.min_purity:
-            run.require_whole("a filter by purity")
+
+    def keep_quantities(self, reason: str) -> None:
+        """Refuse to replace results that have proteins and samples by ones that do not."""
+        if self.folder and "design" in earlier_record(self.folder):
+            raise OutputError(f"{self.folder} holds results with quantified proteins, and {reason}")
 
     def read_design(self, fitted: Callable[[Design], Design] | None = None) -> Design | None:
         with self.warned.about_design():
@@ -292,7 +300,7 @@ class Job:
             for name, error in sorted(self.failed.items())
         }
         warn_of_failures(failed)
-        outputs.findings.update(failed_runs=failed, stages=self.tally)
+        outputs.findings.update(self.findings, failed_runs=failed, stages=self.tally)
         outputs.digests.update(self.digests)
         inputs = {role: [p for p in paths if p.is_file()] for role, paths in self.inputs.items()}
         inputs["run"] = [path for name, path in files.items() if name not in failed]

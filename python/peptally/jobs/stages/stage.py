@@ -48,6 +48,8 @@ class Stage(BaseModel):
     doing: ClassVar[str]  # for messages
     # What to call a field or table when it has changed, where its own name would not tell.
     wording: ClassVar[Mapping[str, str]] = {}
+    # Fields that only tell where something lies, so that a result holds after a move.
+    places: ClassVar[frozenset[str]] = frozenset()
 
     @abstractmethod
     def work(self, path: Path, tables: Tables, memory: int) -> Found:
@@ -85,7 +87,7 @@ class Task:
 
     @cached_property
     def key(self) -> dict[str, Any]:
-        given = json.loads(json.dumps(self.stage.model_dump()))
+        given = json.loads(json.dumps(self.stage.model_dump(exclude=set(self.stage.places))))
         tables = {name: table.digest for name, table in self.tables.items()}
         return {"program": self.program, **given, **tables}
 

@@ -24,6 +24,7 @@ from peptally.io.results.stage_store import (
 from peptally.jobs.dia.run import SecondLook
 from peptally.jobs.memory import memory_budget
 from peptally.jobs.results import Results
+from peptally.jobs.search.stages import DatabaseSearch
 from peptally.jobs.stages.job import Job, before_stage
 from peptally.jobs.stages.local import attempt
 from peptally.jobs.stages.stage import Task
@@ -85,6 +86,11 @@ class StoredJob:
         with chdir(self.directory):
             return job(files.pop("run"), out=out, set=settings, **files, **self.resources)
 
+    def require_search(self, folder: Path) -> None:
+        if self.command == "swath" or self.inputs.get("ids") or not self.inputs["fasta"]:
+            following = _step("align" if self.command == "swath" else "combine", folder)
+            raise SettingsError(f"This job searches no FASTA. Go on with: {following}")
+
     def require_swath(self, folder: Path) -> None:
         if self.command != "swath":
             raise SettingsError(f"Only swath has this step. Go on with: {_step('combine', folder)}")
@@ -115,8 +121,21 @@ def align(folder: Path) -> None:
         stored.run(folder)
 
 
+def detect(folder: Path) -> None:
+    """Make the first pass over the runs that were read, and lay out the tasks of their search."""
+    stored = StoredJob.read(folder)
+    stored.require_search(folder)
+
+    def lay_out(job: Job, tasks: list[Task]) -> None:
+        if isinstance(tasks[0].stage, DatabaseSearch):
+            stored.lay_out("search", tasks, job)
+
+    with _breaking_off(lay_out):
+        stored.run(folder)
+
+
 def per_run(step: str, folder: Path, run: str, threads: int | None, memory: str | None) -> None:
-    """Perform one run's task of the step `run` or `requantify`. Many may do so at once."""
+    """Perform one run's task of `run`, `search` or `requantify`. Many may do so at once."""
     stored = StoredJob.read(folder)
     names = list(map(run_name, stored.inputs["run"]))
     name = run if run in names else run_name(Path(run))
@@ -124,6 +143,9 @@ def per_run(step: str, folder: Path, run: str, threads: int | None, memory: str 
         raise SettingsError(
             f"The plan has no run '{name}'.{did_you_mean(name, names)} It has {listed(names)}."
         )
+    if step == "search" and step not in stored.tasks:
+        stored.require_search(folder)
+        raise SettingsError(f"The search is not laid out yet. First: {_step('detect', folder)}")
     if step not in stored.tasks:
         stored.require_swath(folder)
         raise SettingsError(f"The runs are not aligned yet. First: {_step('align', folder)}")

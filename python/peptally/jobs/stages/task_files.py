@@ -10,11 +10,21 @@ from peptally.io.results.stage_store import read_sealed, write_sealed, write_tab
 from peptally.jobs.dia.run import BorrowedSearch, Search, SecondLook
 from peptally.jobs.isobaric.run import ReporterReading
 from peptally.jobs.ms1.run import Tracing
+from peptally.jobs.search.stages import DatabaseSearch, FragmentReading
 from peptally.jobs.stages.stage import Stage, Table, Task
 
 TASK = "task.json"
 _STAGES: dict[str, type[Stage]] = {
-    stage.name: stage for stage in (ReporterReading, Tracing, Search, BorrowedSearch, SecondLook)
+    stage.name: stage
+    for stage in (
+        ReporterReading,
+        FragmentReading,
+        DatabaseSearch,
+        Tracing,
+        Search,
+        BorrowedSearch,
+        SecondLook,
+    )
 }
 
 

@@ -19,6 +19,7 @@ from peptally.simulate.multiplex.sample import lay_out_channels, random_sample
 from peptally.simulate.multiplex.search import search, variable_modifications
 from peptally.simulate.multiplex.signal import elute, ionise, with_covers
 from peptally.simulate.multiplex.spectra import dda_scans, pick_precursors, survey_times
+from peptally.simulate.proteome import write_fasta
 
 __all__ = ["MultiplexPlan", "MultiplexStudy", "write_multiplex_study"]
 
@@ -45,6 +46,7 @@ class MultiplexStudy:
     runs: list[Path]
     ids: list[Path]
     design: Path
+    fasta: Path
     channels: pl.DataFrame
     proteins: pl.DataFrame
     precursors: pl.DataFrame
@@ -98,10 +100,12 @@ def write_multiplex_study(folder: Path, plan: MultiplexPlan) -> MultiplexStudy:
 
     columns = ["file", "channel", "sample", "condition", "replicate", "fraction"]
     write_table(folder / "design.tsv", pl.concat(design).select(columns))
+    write_fasta(folder / "proteins.fasta", sample.proteome)
     return MultiplexStudy(
         runs=runs,
         ids=[path.with_suffix(".idXML") for path in runs],
         design=folder / "design.tsv",
+        fasta=folder / "proteins.fasta",
         channels=channels,
         proteins=sample.proteins,
         precursors=pl.concat(precursors),

@@ -1,0 +1,80 @@
+"""`peptally search`: identifications alone, for any DDA run."""
+
+from typing import Unpack
+
+import polars as pl
+
+from peptally import journal
+from peptally.errors import SettingsError
+from peptally.inference.proteins import infer_proteins
+from peptally.io.exports.percolator import write_pin
+from peptally.jobs.opening import command, opened
+from peptally.jobs.options import Files, SearchOptions
+from peptally.jobs.results import Outputs, Results
+from peptally.jobs.search.identify import Identified, Search
+from peptally.jobs.settings import SearchJobSettings
+from peptally.jobs.stages.job import spectra_job
+from peptally.model.inference import Inference
+from peptally.quantify.sequences import annotations_of
+
+
+@command
+def run_search(runs: Files, **options: Unpack[SearchOptions]) -> Results:
+    settings, inputs = opened("search", SearchJobSettings, runs, options)
+    if not inputs["fasta"]:
+        raise SettingsError("A search needs the proteins to look for. Give them with --fasta.")
+    out, threads, memory = options.get("out"), options.get("threads"), options.get("memory")
+    with spectra_job("search", settings, inputs, out, threads, memory) as job:
+        job.admit()
+        job.keep_quantities("a search has none. Choose another folder with --out.")
+        search = Search.prepared(job, settings.search, settings.decoys)
+        readings = search.read()
+        found = search.identify(readings, search.first_pass(readings))
+        with journal.timed("inference"):
+            inference = infer_proteins(found.ids, settings.inference, settings.fdr, settings.fdr)
+        outputs = Outputs(_tables(found, inference))
+        hits = found.ids.psms.hstack(found.details)
+        features = pl.concat(own.scan("features") for own in found.stored.values())
+        outputs.writers["psms.pin"] = lambda path: write_pin(path, hits, features.collect())
+        outputs.writers["scores.parquet"] = hits.select("score", "decoy").write_parquet
+        files = {name: {"file": str(path)} for name, path in job.runs.items()}
+        outputs.findings.update(runs=files)
+        return job.finish(outputs)
+
+
+def _tables(found: Identified, inference: Inference) -> dict[str, pl.DataFrame]:
+    """Contaminants stay in them: nothing here is normalised or tested."""
+    rows = inference.psms["row"]
+    judged = inference.psms["protein_group", "q_value", "peptide_q_value", "peptide_accepted"]
+    hits = found.ids.psms[rows].hstack(found.details[rows]).hstack(judged)
+    psms = hits.select(
+        *("run", "spectrum", "peptide", "charge", "protein_group", "q_value", "score", "rt", "mz"),
+        mass_error_ppm="error",
+        isotope_error="isotope",
+        missed_cleavages="missed",
+    )
+    peptides = (
+        hits.filter("peptide_accepted")
+        .group_by("peptide")
+        .agg(
+            pl.first("protein_group"),
+            q_value=pl.first("peptide_q_value"),
+            score=pl.max("score"),
+            psms=pl.len(),
+        )
+    )
+    counts = inference.psms.group_by("group").len("psms").cast({"group": pl.UInt32})
+    described = found.ids.proteins.select("description", leader="accession")
+    groups = (
+        inference.groups.with_row_index("group")
+        .with_columns(leader=pl.col("members").list.first(), gene=pl.lit(None, pl.String))
+        .join(counts, on="group", how="left", maintain_order="left")
+        .join(described, on="leader", how="left", maintain_order="left")
+    )
+    proteins = groups.select("protein_group", "q_value", "peptides", pl.col("psms").fill_null(0))
+    proteins = proteins.hstack(annotations_of(groups).drop("protein_group"))
+    return {
+        "psms": psms,
+        "peptides": peptides.sort("q_value", "peptide"),
+        "proteins": proteins.sort("q_value", "protein_group"),
+    }
