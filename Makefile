@@ -24,10 +24,15 @@ $(CORE): .venv/ready Cargo.toml $(shell find rust -name '*.rs')
 	.venv/pyprophet/bin/python -m pip install --quiet "pyprophet>=3.0.15,<3.1"
 	touch $@
 
-# So does directlfq, which only the benchmarks run.
+# So do directlfq and sagepy, which only the benchmarks run.
 .venv/directlfq/ready: | .venv/ready
 	$(PYTHON) -m venv .venv/directlfq
 	.venv/directlfq/bin/python -m pip install --quiet "directlfq==0.3.3" pyyaml
+	touch $@
+
+.venv/sagepy/ready: | .venv/ready
+	$(PYTHON) -m venv .venv/sagepy
+	.venv/sagepy/bin/python -m pip install --quiet "sagepy==0.4.6"
 	touch $@
 
 docs: build
@@ -64,9 +69,10 @@ lint: build
 	cargo fmt --check
 	cargo clippy --quiet --all-targets --all-features -- -D warnings
 
-bench: build .venv/directlfq/ready .venv/pyprophet/ready
+bench: build .venv/directlfq/ready .venv/sagepy/ready .venv/pyprophet/ready
 	cargo bench --quiet --bench kernels
 	$(BIN)/python benches/speed.py
+	$(BIN)/python benches/search.py
 	$(BIN)/python benches/inference.py
 	$(BIN)/python benches/swath.py
 	$(BIN)/python benches/large_run.py
