@@ -13,7 +13,7 @@ validation:
   anchors: warn
 nav:
   - index.md
-  - Experiments: [isobaric.md, dia.md, silac.md, tables.md]
+  - Experiments: [isobaric.md, dia.md, silac.md, search.md, tables.md]
   - Every study: [designs.md, results.md, input-files.md, cohorts.md]
   - Other tools: [switching.md, openms.md]
   - Background: [methods.md, figures.md, architecture.md]
