@@ -35,9 +35,9 @@ def analyse(path: Path, method: str) -> None:
     from peptally.jobs.psm_files import load_psms
     from peptally.jobs.tables import quantity_tables
     from peptally.model.ions import Ions
-    from peptally.quantify.ion_features import features_of
     from peptally.quantify.pipeline import quantify
     from peptally.quantify.presets import QuantifierSettings
+    from peptally.quantify.reporter_features import reporter_features
     from peptally.quantify.samples.runs import default_design
 
     ids = load_psms([path], ["run"], DecoySettings())
@@ -48,7 +48,7 @@ def analyse(path: Path, method: str) -> None:
     psms = ids.psms.with_columns(purity=0.5 + abundance[:, 0] / 2)
     ions = Ions(psms, channels, abundance, np.zeros(abundance.shape, np.uint8), ids.score)
     design, steps = default_design(["run"], channels), QuantifierSettings()
-    features = features_of(ions, inference, ids.proteins, design, steps.interference)
+    features = reporter_features(ions, inference, ids.proteins, design, steps.interference)
     proteins = quantity_tables(quantify(features, steps, []), compared=False)["proteins"]
     write_tsv(path.with_name("proteins.tsv"), proteins)
 

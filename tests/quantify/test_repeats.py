@@ -78,7 +78,7 @@ def test_the_ions_of_a_labelled_run_that_was_injected_twice(tmp_path):
     runs = pl.DataFrame({"run": ["a"] * 400 + ["b"] * 400})
     ions, ion = Ions(runs, ("light", "heavy"), values, None, None), np.tile(np.arange(400), 2)
     sums = sum_into_samples(ions, ion, 400, design)
-    merged = with_repeats_merged(sums, ions, ion, design, isobaric=False)
+    merged = with_repeats_merged(sums, ions, ion, design)
     np.testing.assert_allclose(merged, TRUTH[:, None] * [1, 4])
 
 

@@ -79,6 +79,7 @@ class Peptidoform:
 def isobaric_tag_mass(peptides: pl.Series) -> float | None:
     """The mass of the isobaric tag on the most peptides (canonical ProForma); None without any."""
     tags = {f"[{tag.name}]": tag for tag in ISOBARIC_TAGS}
-    found = peptides.cast(pl.String).str.extract_many(list(tags)).list.unique().explode()
-    carriers = dict(found.drop_nulls().value_counts().iter_rows())
+    named = pl.col("peptide").cast(pl.String).str.extract_many(list(tags)).list.unique()
+    found = peptides.to_frame("peptide").lazy().select(named).explode("peptide").drop_nulls()
+    carriers = dict(found.group_by("peptide").len().collect(engine="streaming").iter_rows())
     return tags[max(tags, key=lambda name: carriers.get(name, 0))].mass if carriers else None

@@ -166,10 +166,12 @@ def _run_job(command: str, options: dict[str, Any]) -> None:
 
 
 def _summarise(results: "peptally.Results") -> None:
-    from peptally.jobs.results import distinct_precursors
+    from peptally.jobs.results import distinct_precursors, psm_count
 
-    tables = {"PSM": results.psms, "peptide": results.peptides, "protein": results.proteins}
+    tables = {"peptide": results.peptides, "protein": results.proteins}
     counts = [counted(table.height, name) for name, table in tables.items() if table is not None]
+    if (psms := psm_count(results)) is not None:
+        counts.insert(0, counted(psms, "PSM"))
     if (precursors := distinct_precursors(results)) is not None:
         counts.insert(0, counted(precursors, "precursor"))
     for sentences in results.summary:

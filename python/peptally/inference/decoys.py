@@ -73,8 +73,9 @@ def mark_decoys(
     A PSM is a decoy if all of its proteins are.
     """
     flagged = pl.col("decoy").fill_null(False)
-    links = psms.select("decoy", accession="proteins").explode("accession").drop_nulls("accession")
-    only_in_decoys = links.group_by("accession").agg(flagged.all())
+    links = psms.lazy().select("decoy", accession="proteins").explode("accession")
+    by_protein = links.drop_nulls("accession").group_by("accession").agg(flagged.all())
+    only_in_decoys = by_protein.collect(engine="streaming")
     proteins = (
         proteins.join(only_in_decoys, on="accession", how="full", coalesce=True)
         .with_columns(decoy=pl.coalesce("decoy", "decoy_right", False))

@@ -108,11 +108,13 @@ def _check_all_have_decoys(paths: Sequence[Path], tables: Sequence[pl.DataFrame]
     """
     runs = (
         pl.concat(
-            table.select("run", "decoy", file=i, file_has_some=pl.col("decoy").any())
+            table.group_by("run", maintain_order=True)
+            .agg(pl.len(), pl.sum("decoy"))
+            .with_columns(file=i, file_has_some=table["decoy"].any())
             for i, table in enumerate(tables)
         )
         .group_by("run", maintain_order=True)
-        .agg(pl.len(), pl.sum("decoy"), pl.first("file"), pl.col("file_has_some").any())
+        .agg(pl.sum("len"), pl.sum("decoy"), pl.first("file"), pl.col("file_has_some").any())
     )
     having = runs.filter(pl.col("decoy") > 0)
     expected = pl.col("len") * (having.select(pl.sum("decoy") / pl.sum("len")).item())

@@ -9,6 +9,7 @@ import polars as pl
 from peptally import _core, journal
 from peptally.errors import InputError
 from peptally.model.identifications import DecoyTag, Identifications
+from peptally.model.ions import batches
 
 DEFAULT_TAG = DecoyTag("DECOY_")
 
@@ -36,10 +37,7 @@ def map_to_database(
     database = database.drop_nulls("sequence").with_columns(
         decoy=database_tag.marks(accession) if database_tag else pl.lit(False)
     )
-    psms = found.psms.with_row_index("kind").with_columns(
-        pl.col("kind").min().over("sequence", "decoy", pl.col("proteins").list.join(" "))
-    )
-    kinds = psms.unique("kind").select("kind", "sequence", "decoy", "proteins")
+    kinds, kind = _kinds(found.psms)
     own = kinds.rename({"proteins": "accession"}).explode("accession").drop_nulls("accession")
     matches = locate(kinds["sequence"], kinds.filter(~decoy)["sequence"], database)
 
@@ -52,7 +50,7 @@ def map_to_database(
     in_decoy = accession.is_in(database.filter(decoy)["accession"].implode())
     mapped = kinds.join(matches, on="sequence").filter(~decoy | in_decoy.any().over("kind"))
     mapped = mapped.select("kind", "accession", decoy=in_decoy)
-    _report(psms, mapped)
+    _report(kinds, mapped)
 
     own = own.join(mapped, on="kind", how="anti").filter(decoy | ~accession.is_in(own_decoys))
     bare = found.decoy_tag.strip(accession) if found.decoy_tag else accession
@@ -69,12 +67,12 @@ def map_to_database(
         ]
     )
     lists = links.group_by("kind").agg(proteins=accession.unique().sort(), all_decoys=decoy.all())
-    psms = (
-        psms.drop("proteins")
+    now = (
+        kinds.drop("proteins")
         .join(lists, on="kind", how="left", maintain_order="left")
-        .with_columns(pl.col("proteins").fill_null([]), decoy=pl.coalesce("all_decoys", decoy))
-        .select(found.psms.columns)
+        .select(pl.col("proteins").fill_null([]), decoy=pl.coalesce("all_decoys", decoy))
     )
+    psms = found.psms.with_columns(now[kind])
     described = pl.concat([database, found.proteins]).unique("accession", keep="first")
     proteins = (
         links.group_by("accession")
@@ -83,6 +81,19 @@ def map_to_database(
         .sort("accession")
     )
     return Identifications(psms, proteins, found.score, tag if proteins["decoy"].any() else None)
+
+
+def _kinds(psms: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:
+    """The distinct `sequence`, `decoy` and `proteins`, numbered as `kind`; and each PSM's kind."""
+    keys = ["sequence", "decoy", "listed"]
+    kinds, found = list[pl.DataFrame](), []
+    for batch in batches(psms.height):
+        own = psms[batch].select(*keys[:2], "proteins", listed=pl.col("proteins").list.join(" "))
+        kinds = [pl.concat([*kinds, own]).unique(keys, keep="first", maintain_order=True)]
+        numbers = kinds[0].select(keys).with_row_index("kind")
+        own = own.select(keys).join(numbers, keys, "left", nulls_equal=True, maintain_order="left")
+        found.append(own["kind"])
+    return kinds[0].drop("listed").with_row_index("kind"), pl.concat(found)
 
 
 def tagged(tag: DecoyTag, accession: pl.Expr) -> pl.Expr:
@@ -215,8 +226,8 @@ def _trace_reversed(decoys: pl.DataFrame, database: pl.DataFrame) -> pl.DataFram
     return decoys.join(found, on="peptide")
 
 
-def _report(psms: pl.DataFrame, mapped: pl.DataFrame) -> None:
-    targets = psms.filter(~pl.col("decoy"))
+def _report(kinds: pl.DataFrame, mapped: pl.DataFrame) -> None:
+    targets = kinds.filter(~pl.col("decoy"))
     lost = targets.join(mapped, on="kind", how="anti", maintain_order="left")["sequence"]
     missing, total = lost.n_unique(), targets["sequence"].n_unique()
     if not missing:

@@ -35,7 +35,8 @@ def aggregate(
     keys += ["charge"] * settings.treat_charge_variants_separately
     score = pl.col("score")
     best = score.max() if kind.higher_is_better else score.min()
-    evidence = psms.group_by(keys).agg(best).select("sequence", "score")
+    pieces = psms.lazy().group_by(keys).agg(best)
+    evidence = pieces.select("sequence", "score").collect(engine="streaming")
 
     method = settings.score_aggregation_method
     combined = best

@@ -1,6 +1,7 @@
 """From scored PSMs to the PSMs, peptides, proteins and groups that pass an FDR."""
 
 import re
+from collections.abc import Iterator
 
 import polars as pl
 
@@ -18,11 +19,12 @@ from peptally.inference.protein_scores import (
 from peptally.inference.settings import AggregationSettings, InferenceSettings
 from peptally.model.identifications import DecoyTag, Identifications, Score
 from peptally.model.inference import Inference
+from peptally.model.ions import batches
 from peptally.scoring.error_probabilities import peptide_errors, with_group_errors
 from peptally.scoring.fdr import ErrorControl, pick_winners
 
 _PEP = Score("Posterior Error Probability", higher_is_better=False)
-_COLUMNS = ("peptide", "sequence", "charge", "proteins", "decoy", "score", "pep")
+JUDGED_COLUMNS = ("peptide", "sequence", "charge", "proteins", "decoy", "score", "pep")
 
 
 def infer_proteins(
@@ -65,7 +67,7 @@ def _ranked_hits(
     ids: Identifications, settings: InferenceSettings, other_score: tuple[pl.Series, Score] | None
 ) -> tuple[pl.DataFrame, Score]:
     """The hits with `row`, and `rank` among those that are left; and what `score` then holds."""
-    hits, kind = ids.psms.select(_COLUMNS).with_row_index("row"), ids.score
+    hits, kind = ids.psms.select(JUDGED_COLUMNS).with_row_index("row"), ids.score
     if other_score:
         hits = hits.with_columns(other=other_score[0])
     bayesian = settings.method == "bayesian"
@@ -106,20 +108,30 @@ def _judge_psms(
     by_peptide = settings.psm_filter_level == "PSM+peptide"
     key = "peptide" if settings.peptide_level == "peptidoform" else "sequence"
     items = best.select(key, "decoy", score=kind.oriented())
-    peptides = items.group_by(key).agg(pl.col("score").max(), pl.col("decoy").all())
+    peptides = _grouped(items, key, pl.col("score").max(), pl.col("decoy").all())
     if control.by_errors:
         place = pl.struct("error", -pl.col("score")).rank("dense")
         items = items.with_columns(error=best["pep"].fill_null(1)).with_columns(place=place)
         peptides = peptides.join(peptide_errors(best, key), on=key).with_columns(place=place)
     psms = control.judge(items, noun, fdr, needed=not by_peptide)
     peptides = control.judge(peptides, "peptides", fdr, needed=by_peptide or settings.parsimony)
-    best = best.with_columns(psms["q_value"], psms["accepted"]).join(
-        peptides.select(key, peptide_q_value="q_value", peptide_accepted="accepted"),
-        on=key,
-        maintain_order="left",
+    verdicts = peptides.select(key, peptide_q_value="q_value", peptide_accepted="accepted")
+    own = (
+        part.join(verdicts, on=key, how="left", maintain_order="left").drop(key)
+        for part in _in_batches(best.select(key))
     )
+    best = best.with_columns(psms["q_value"], psms["accepted"], *pl.concat(own, rechunk=True))
     journal.count("peptides accepted", peptides.filter("accepted", decoy=False).height)
     return best.with_columns(accepted="peptide_accepted") if by_peptide else best
+
+
+def _in_batches(psms: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    """A join or an explosion of all PSMs of a cohort would take several times their memory."""
+    return (psms[batch] for batch in batches(psms.height))
+
+
+def _grouped(psms: pl.DataFrame, key: str, *values: pl.Expr) -> pl.DataFrame:
+    return psms.lazy().group_by(key).agg(values).collect(engine="streaming")
 
 
 def _evidence(hits: pl.DataFrame, best: pl.DataFrame, settings: InferenceSettings) -> pl.DataFrame:
@@ -171,7 +183,7 @@ def _with_enough_peptides(
         if settings.method == "aggregation" and not aggregation.use_shared_peptides:
             psms = psms.filter(pl.col("proteins").list.len() == 1)
         least = aggregation.min_peptides_per_protein
-        counted = pl.col("sequence").is_in(psms["sequence"].implode())
+        counted = pl.col("sequence").is_in(psms["sequence"].unique().implode())
         counts = links.with_columns(len=counted).group_by("accession").agg(pl.sum("len"))
     links = links.join(counts.filter(pl.col("len") >= least), on="accession", how="semi")
     if links.is_empty():
@@ -180,17 +192,16 @@ def _with_enough_peptides(
 
 
 def _links(psms: pl.DataFrame, proteins: pl.DataFrame, settings: InferenceSettings) -> pl.DataFrame:
-    links = (
-        psms.select("sequence", accession="proteins", of_decoy="decoy")
-        .explode("accession")
-        .unique()
-        .join(proteins.select("accession", "decoy"), on="accession")
-    )
+    held = psms.select("sequence", accession="proteins", of_decoy="decoy")
+    links = held.clear().explode("accession")
+    for part in _in_batches(held):
+        links = pl.concat([links, part.explode("accession")]).unique()
+    links = links.join(proteins.select("accession", "decoy"), on="accession")
     if settings.parsimony:
         # A target peptide that a decoy protein holds by chance says nothing about that decoy.
         links = links.filter(pl.col("decoy") == pl.col("of_decoy"))
     links = links.unique(["sequence", "accession"]).drop("of_decoy")
-    links = links.join(psms.group_by("sequence").len("psms"), on="sequence")
+    links = links.join(_grouped(psms, "sequence", pl.len().alias("psms")), on="sequence")
     if settings.protein_quantification == "strictly_unique_peptides":
         links = links.filter(pl.len().over("sequence") == 1)
     links = with_groups(links)
@@ -284,13 +295,14 @@ def _outcome(
     kind: Score,
     settings: InferenceSettings,
 ) -> Inference:
-    psms = best.filter("accepted", ~pl.col("decoy"))
+    passes = pl.col("accepted") & ~pl.col("decoy")
+    passing = _grouped(best, "sequence", passes.sum().alias("psms")).filter(pl.col("psms") > 0)
     # Whether a peptide is unique is settled among all targets, not just among those that pass.
-    links = links.filter(~pl.col("decoy")).join(psms, on="sequence", how="semi")
+    links = links.filter(~pl.col("decoy")).join(passing, on="sequence", how="semi")
     proteins = proteins.join(links, on="accession", how="semi")
     if proteins.is_empty():
         raise EmptyResultError(
-            f"{psms.height:,} PSMs pass, but none belongs to a protein that does. "
+            f"{passing['psms'].sum():,} PSMs pass, but none belongs to a protein that does. "
             "Check the search, or allow a higher FDR."
         )
     members = proteins.group_by("protein_group").agg(members=pl.col("accession").sort())
@@ -313,17 +325,9 @@ def _outcome(
             group=pl.when(pl.col("protein_group").n_unique() == 1).then(pl.col("group").first()),
         )
     )
-    holders = pl.coalesce("groups", "proteins")
-    psms = psms.join(homes, on="sequence", how="left", maintain_order="left").select(
-        *("row", "q_value", "pep", "peptide_q_value", "peptide_accepted", "group"),
-        groups=holders,
-        protein_group=holders.list.join(";").replace("", None),
-        proteins=pl.col("accepted_proteins").fill_null([]),
-    )
-    if settings.delete_unreferenced_peptide_hits:
-        psms = psms.filter(pl.col("proteins").list.len() > 0)
+    psms = (_housed(part.filter(passes), homes, settings) for part in _in_batches(best))
     return Inference(
-        psms,
+        pl.concat(psms),
         proteins.join(numbers, on="protein_group")
         .sort(-pl.col("score"), "accession")
         .select("accession", pl.col("own_score").alias("score"), "q_value", "evidences", "group"),
@@ -333,3 +337,17 @@ def _outcome(
         ),
         kind,
     )
+
+
+def _housed(psms: pl.DataFrame, homes: pl.DataFrame, settings: InferenceSettings) -> pl.DataFrame:
+    """As `Inference.psms`."""
+    holders = pl.coalesce("groups", "proteins")
+    psms = psms.join(homes, on="sequence", how="left", maintain_order="left").select(
+        *("row", "q_value", "pep", "peptide_q_value", "peptide_accepted", "group"),
+        groups=holders,
+        protein_group=holders.list.join(";").replace("", None),
+        proteins=pl.col("accepted_proteins").fill_null([]),
+    )
+    if settings.delete_unreferenced_peptide_hits:
+        psms = psms.filter(pl.col("proteins").list.len() > 0)
+    return psms

@@ -1,6 +1,7 @@
 """Reading the PSM files of a job, and joining them into one table."""
 
 from collections.abc import Callable, Sequence
+from itertools import accumulate, pairwise
 from pathlib import Path
 
 import polars as pl
@@ -81,10 +82,8 @@ def join_psms(
     check_psm_files(paths, files)
     database = read_databases(fasta)
     score = files[0].score
-    psms = pl.concat(
-        _best_hits(path, found).with_columns(file=i)
-        for i, (path, found) in enumerate(zip(paths, files, strict=True))
-    )
+    tables = list(map(_best_hits, paths, files))
+    psms, offsets = pl.concat(tables), accumulate(map(len, tables), initial=0)
     proteins = pl.concat([found.proteins for found in files])
     if not decoys.tag:
         in_front = with_tag_in_front(pl.col("accession"))
@@ -93,7 +92,8 @@ def join_psms(
             psms, proteins = psms.with_columns(lists), proteins.with_columns(in_front)
         database = None if database is None else database.with_columns(in_front)
     proteins = proteins.unique("accession", keep="first")
-    tag = _decoy_tag(psms["proteins"].explode().drop_nulls().unique(), decoys)
+    named = psms.lazy().select(pl.col("proteins").explode().drop_nulls().unique())
+    tag = _decoy_tag(named.collect(engine="streaming").to_series(), decoys)
     if not (tag or decoys.tag or psms["decoy"].any()):
         tag = unusual_tag(psms, score)
     database_tag = None if database is None else _decoy_tag(database["accession"], decoys, tag)
@@ -103,7 +103,7 @@ def join_psms(
             "Correct decoys.tag, or leave it unset to have it detected."
         )
     psms, proteins = mark_decoys(psms, proteins, tag)
-    tables = psms.partition_by("file", include_key=False)
+    tables = [psms[start:stop] for start, stop in pairwise(offsets)]
     _check_decoy_files(paths, tables, score)
     tables = with_error_measure(paths, pair_with_runs(paths, tables, runs), score, decoys)
     psms = _compete(tables, score)
@@ -132,9 +132,13 @@ def check_psm_files(paths: Sequence[Path], files: Sequence[Identifications]) -> 
 
 def _best_hits(path: Path, found: Identifications) -> pl.DataFrame:
     """With the fixed modifications that the file leaves out."""
-    psms = found.psms.filter(rank=1).with_row_index("place")
-    best_first = psms.sort(found.score.oriented(), descending=True, maintain_order=True)
-    return with_fixed_modifications(best_first, path.name).sort("place").drop("place")
+    psms = found.psms.filter(rank=1)
+    best_first = psms.with_row_index("place").sort(
+        found.score.oriented(), descending=True, maintain_order=True
+    )
+    mended = with_fixed_modifications(best_first, path.name)
+    # The other columns stay those of `found`, and so are in memory only once.
+    return psms if mended is best_first else psms.with_columns(mended.sort("place")["peptide"])
 
 
 def _decoy_tag(

@@ -21,7 +21,7 @@ from peptally.report.summary import summaries
 
 @dataclass(frozen=True)
 class LongTable:
-    """The precursors of DIA runs, which a cohort has too many of to hold unasked."""
+    """DIA precursors or isobaric PSMs, which a cohort has too many of to hold unasked."""
 
     parts: Callable[[], Iterator[pl.DataFrame]]
     tally: Tally
@@ -50,13 +50,13 @@ class _OnFirstUse:
 class Results:
     """The tables of a job, with the columns of the files of the same names.
 
-    A table that does not apply is None. Empty cells are nulls. The `precursors` of DIA runs are put
-    together on first use, as a cohort's take gigabytes.
+    A table that does not apply is None. Empty cells are nulls. The `precursors` of DIA runs and
+    the `psms` of isobaric ones are put together on first use, as a cohort's take gigabytes.
     """
 
     proteins: pl.DataFrame | None = None
     peptides: pl.DataFrame | None = None
-    psms: pl.DataFrame | None = None
+    psms: _OnFirstUse = _OnFirstUse()
     precursors: _OnFirstUse = _OnFirstUse()
     comparisons: pl.DataFrame | None = None
     peptide_comparisons: pl.DataFrame | None = None
@@ -66,7 +66,15 @@ class Results:
     folder: Path | None = None
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"precursors": self.precursors}
+        return vars(self) | {"psms": self.psms, "precursors": self.precursors}
+
+
+def psm_count(results: Results) -> int | None:
+    """Without putting a long table together."""
+    table: pl.DataFrame | LongTable | None = vars(results)["psms"]
+    if isinstance(table, LongTable):
+        return table.tally.distinct
+    return None if table is None else table.height
 
 
 def distinct_precursors(results: Results) -> int | None:
@@ -86,6 +94,7 @@ class Outputs:
     findings: dict[str, object] = field(default_factory=dict)  # for `run.json`
     digests: dict[Path, str] = field(default_factory=dict)  # of the inputs that have been hashed
     precursors: LongTable | None = None  # if it is not among `tables`
+    psms: LongTable | None = None  # if `tables` has only the columns of it that the report needs
     # Like `writers`, but run beside them and the report, which therefore cannot tell of them.
     exports: dict[str, Callable[[Path], object]] = field(default_factory=dict)
     earlier: Sequence[str] = ()  # warnings of the job that is redone, which may or may not hold
@@ -126,8 +135,10 @@ def finish_job(
     public = {one.name for one in fields(Results)} & outputs.tables.keys()
     tables = {name: outputs.tables[name] for name in public}
     precursors = tables.pop("precursors", outputs.precursors)
+    psms = tables.pop("psms", None)
     return Results(
         **tables,
+        psms=outputs.psms or psms,
         precursors=precursors,
         summary=summary,
         warnings=tuple(said.warnings),
@@ -148,7 +159,11 @@ def _store(
         with timed("writing"):
             aside = [pool.submit(write, stage / name) for name, write in outputs.exports.items()]
             for name, table in outputs.tables.items():
-                aside.append(pool.submit(write_tsv, stage / f"{name}.tsv", table))
+                path = stage / f"{name}.tsv"
+                if name == "psms" and outputs.psms:
+                    aside.append(pool.submit(write_tsv_parts, path, outputs.psms.parts()))
+                else:
+                    aside.append(pool.submit(write_tsv, path, table))
             if outputs.precursors:
                 write_tsv_parts(stage / "precursors.tsv", outputs.precursors.parts())
             for name, write in outputs.writers.items():

@@ -1,11 +1,12 @@
 """The tables of a results folder."""
 
+from collections.abc import Iterator
+
 import polars as pl
 
 from peptally.arrays import Floats
 from peptally.errors import EmptyResultError
-from peptally.model.inference import Inference
-from peptally.model.ions import Ions, columns_of
+from peptally.model.ions import Ions, PsmIons, batches, columns_of, parts_of
 from peptally.model.quantities import Level, Quantities, Unit
 
 _COMPARED = ("comparison", "log2_ratio", "p_value", "adj_p_value", "status")
@@ -24,16 +25,24 @@ _LABELS: dict[Unit, list[str | pl.Expr]] = {
 }
 
 
-def psm_table(ions: Ions, inference: Inference | None) -> pl.DataFrame:
-    """The accepted PSMs with their channels; without identifications, every spectrum."""
-    labels = {"protein_group": pl.lit(None, pl.String), "q_value": pl.lit(None, pl.Float64)}
-    if inference:
-        ions = ions.take(inference.psms["row"].to_numpy())
-        labels = {name: pl.lit(inference.psms[name]) for name in labels}
-    table = ions.measurements.select(
-        "run", "spectrum", "peptide", "charge", **labels, purity="purity"
-    )
-    return table.hstack(columns_of(ions.abundance, ions.channels))
+def psm_parts(ions: PsmIons, accepted: pl.DataFrame | None) -> Iterator[pl.DataFrame]:
+    """PSMs with their channels. `accepted` has their `row`, `protein_group` and `q_value`.
+
+    Without identifications it is None, and every spectrum is listed.
+    """
+
+    def table(own: Ions, group: pl.Expr, q_value: pl.Expr) -> pl.DataFrame:
+        labels = {"protein_group": group, "q_value": q_value, "purity": pl.col("purity")}
+        rows = own.measurements.select("run", "spectrum", "peptide", "charge", **labels)
+        return rows.hstack(columns_of(own.abundance, own.channels))
+
+    if accepted is None:
+        for _, own in parts_of(ions):
+            yield table(own, pl.lit(None, pl.String), pl.lit(None, pl.Float64))
+        return
+    for batch in batches(accepted.height):
+        rows, group, q_value = accepted[batch]
+        yield table(ions.take(rows.to_numpy()), pl.lit(group), pl.lit(q_value))
 
 
 def quantity_tables(quantities: Quantities, compared: bool) -> dict[str, pl.DataFrame]:

@@ -25,6 +25,8 @@ MEASUREMENT_SCHEMA = pl.Schema(
     }
 )
 
+_BATCH = 200_000
+
 # Why an abundance is missing. Its code is its position here plus one; 0 means it is not missing.
 MISSING_REASONS = (
     "no-spectrum",
@@ -49,27 +51,44 @@ def reason_code(reason: str) -> int:
     return MISSING_REASONS.index(reason) + 1
 
 
-class IonTable(Protocol):
+class IonParts(Protocol):
     """Measurements (PSMs or peak groups) with their abundance in each channel, before any FDR.
 
-    It is stored as one long table, and read in parts, none of which splits a run.
+    They are stored as one long table, and read in parts, none of which splits a run.
     """
 
     @property
     def score(self) -> Score: ...
 
-    @property
-    def identified(self) -> pl.DataFrame:
-        """What inference judges, by `MEASUREMENT_SCHEMA`. A row may be measured in several runs."""
-
     def __len__(self) -> int:
         """The number of parts."""
 
     def part(self, index: int) -> "tuple[Ints, Ions]":
-        """Some measurements, after the row of `identified` that each belongs to."""
+        """Some measurements, after the row of what was identified that each belongs to."""
+
+
+class IonTable(IonParts, Protocol):
+    @property
+    def identified(self) -> pl.DataFrame:
+        """What inference judges, by `MEASUREMENT_SCHEMA`. A row may be measured in several runs."""
 
     def take(self, rows: Ints) -> Self:
         """The measurements of these distinct rows of `identified`."""
+
+
+class PsmIons(IonParts, Protocol):
+    """A row per PSM. A cohort's lie on disk, so only some rows or columns are asked for at once.
+
+    `rows` must ascend.
+    """
+
+    @property
+    def channels(self) -> tuple[str, ...]: ...
+
+    def select(self, names: Sequence[str], rows: Ints | None = None) -> pl.DataFrame:
+        """These columns of the measurements."""
+
+    def take(self, rows: Ints) -> "Ions": ...
 
 
 @dataclass(frozen=True)
@@ -101,6 +120,10 @@ class Ions:
 
     def part(self, index: int) -> tuple[Ints, Self]:
         return np.arange(self.measurements.height), self
+
+    def select(self, names: Sequence[str], rows: Ints | None = None) -> pl.DataFrame:
+        table = self.measurements.select(names)
+        return table if rows is None else table[rows]
 
     def with_abundance(self, abundance: Floats) -> Self:
         return replace(self, abundance=abundance)
@@ -161,8 +184,13 @@ class CompactIons:
         return replace(self, identified=self.identified[rows], renumbered=renumbered)
 
 
-def parts_of(ions: IonTable) -> Iterator[tuple[Ints, Ions]]:
+def parts_of(ions: IonParts) -> Iterator[tuple[Ints, Ions]]:
     return map(ions.part, range(len(ions)))
+
+
+def batches(count: int) -> Iterator[slice]:
+    """Of so many PSMs, as many at a time as may be copied freely. There is at least one."""
+    return (slice(start, start + _BATCH) for start in range(0, max(count, 1), _BATCH))
 
 
 def columns_of(matrix: Floats, names: Sequence[str]) -> list[pl.Series]:

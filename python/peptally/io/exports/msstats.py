@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import polars as pl
@@ -10,7 +11,7 @@ from peptally import journal
 from peptally.io.text.tsv import as_text
 from peptally.model.design import Design
 from peptally.model.features import Features, Members
-from peptally.model.ions import Ions
+from peptally.model.ions import Ions, PsmIons, parts_of
 
 COLUMNS = (
     *("ProteinName", "PeptideSequence", "Charge", "PSM", "Mixture", "TechRepMixture", "Run"),
@@ -53,14 +54,20 @@ def write_msstats(path: Path, features: Features, members: Members) -> None:
             table.write_csv(stream, include_header=not start, null_value="NA")
 
 
-def write_msstats_tmt(path: Path, ions: Ions, protein_group: pl.Series, design: Design) -> None:
+def write_msstats_tmt(path: Path, ions: PsmIons, protein_group: pl.Series, design: Design) -> None:
     """One row per channel and PSM, for the PSMs that have a protein group and some signal.
 
     MSstatsTMT takes one value per peptide ion, run and channel. As in its own converters, the PSM
     with the largest total stands for the ion.
     """
     annotation = _annotation(design, ions.channels)
-    psms = _strongest_psms(ions, protein_group)
+    with path.open("wb") as stream:
+        pl.DataFrame(schema=COLUMNS).write_csv(stream)
+        for rows, part in parts_of(ions):
+            _write_psms(stream, part, _strongest_psms(part, protein_group[rows]), annotation)
+
+
+def _write_psms(stream: BinaryIO, ions: Ions, psms: pl.DataFrame, annotation: pl.DataFrame) -> None:
     runs = pl.Enum(pl.concat([annotation["run"], psms["run"]]).unique())
     run = pl.col("run").cast(runs).to_physical()
     # Runs by channels: the row of the annotation, if the design has one.
@@ -68,17 +75,15 @@ def write_msstats_tmt(path: Path, ions: Ions, protein_group: pl.Series, design: 
     described[tuple(annotation.select(run, "position").to_numpy().T)] = range(annotation.height)
     # Text is made once for each PSM and each channel, and not for each of their pairs.
     of_channel = annotation.select(middle=_joined(COLUMNS[4:10]), fraction=_joined(["Fraction"]))
-    with path.open("wb") as stream:
-        pl.DataFrame(schema=COLUMNS).write_csv(stream)
-        for part in map(_psm_cells, psms.iter_slices(_PSMS_PER_SLICE)):
-            of_psm = part.select(first=_joined(COLUMNS[:4]), last=_joined(COLUMNS[12:]))
-            cells = described[part.select(run).to_series().to_numpy()]
-            has_row = cells >= 0
-            values = ions.abundance[part["row"].to_numpy()][has_row]
-            table = of_psm[has_row.nonzero()[0]].hstack(of_channel[cells[has_row]])
-            table.select(
-                "first", "middle", pl.Series("value", values, nan_to_null=True), "fraction", "last"
-            ).write_csv(stream, include_header=False, null_value="NA", quote_style="never")
+    for part in map(_psm_cells, psms.iter_slices(_PSMS_PER_SLICE)):
+        of_psm = part.select(first=_joined(COLUMNS[:4]), last=_joined(COLUMNS[12:]))
+        cells = described[part.select(run).to_series().to_numpy()]
+        has_row = cells >= 0
+        values = ions.abundance[part["row"].to_numpy()][has_row]
+        table = of_psm[has_row.nonzero()[0]].hstack(of_channel[cells[has_row]])
+        table.select(
+            "first", "middle", pl.Series("value", values, nan_to_null=True), "fraction", "last"
+        ).write_csv(stream, include_header=False, null_value="NA", quote_style="never")
 
 
 def _joined(columns: Sequence[str]) -> pl.Expr:

@@ -69,12 +69,18 @@ class Peptidoforms:
 
 
 def write_mztab(
-    path: Path, run: IdentificationRun, quantities: Quantities, peptides: pl.Series, values: Floats
+    path: Path,
+    run: IdentificationRun,
+    quantities: Quantities,
+    peptides: pl.Series,
+    values: Floats,
+    psms: Iterable[tuple[pl.DataFrame, Floats]],
 ) -> None:
     """As the specification has it. `values` are `peptides` (ProForma) by samples.
 
     A group is one protein row, a peptide or PSM has a row for each of its proteins, and an assay
-    is one channel of one run.
+    is one channel of one run. `psms` gives all PSMs with their reporters, some at a time; `run`
+    need only have the best of each peptide and charge, and the first spectrum of each file.
     """
     assays = quantities.assays.explode("file").with_columns(pl.concat_list("file"))
     forms = Peptidoforms.of(run.psms)
@@ -88,21 +94,24 @@ def write_mztab(
             peptide_cells(run, best[part], values[best["position"][part].to_numpy()], {})
             for part in slices(best.height, 3 * values.shape[1] + 20)
         ),
-        _reporter_rows(run, forms, quantities),
+        _reporter_rows(run, forms, quantities.kit, psms),
     )
 
 
 def _reporter_rows(
-    run: IdentificationRun, forms: Peptidoforms, quantities: Quantities
+    run: IdentificationRun,
+    forms: Peptidoforms,
+    kit: Kit,
+    parts: Iterable[tuple[pl.DataFrame, Floats]],
 ) -> Iterator[pl.DataFrame]:
-    """The cells of a cohort's PSMs would not fit into memory all at once."""
-    channels = quantities.kit.channels
-    for part in slices(run.psms.height, len(channels) + 40):
+    written = 0
+    for own, abundance in parts:
         reporters = (
             pl.Series(f"float:reporter_{channel}", column, pl.Float32, nan_to_null=True)
-            for channel, column in zip(channels, quantities.psms[part].T, strict=True)
+            for channel, column in zip(kit.channels, abundance.T, strict=True)
         )
-        psms = psm_cells(run, run.psms[part].with_row_index("number", part.start), forms)
+        psms = psm_cells(run, own.with_row_index("number", written), forms)
+        written += own.height
         yield from psm_rows(run, _per_protein(psms.with_columns(reporters)))
 
 

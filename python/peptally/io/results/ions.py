@@ -21,8 +21,8 @@ from peptally.model.ions import (
     MEASUREMENT_SCHEMA,
     MISSING_REASONS,
     CompactIons,
+    IonParts,
     Ions,
-    IonTable,
     parts_of,
 )
 from peptally.model.schemas import conformed
@@ -31,12 +31,12 @@ _SLICE_CELLS = 200_000
 _SCORE, _FEATURES = "peptally.score", "peptally.features"
 
 
-def write_ions(path: Path, ions: IonTable) -> None:
+def write_ions(path: Path, ions: IonParts) -> None:
     """`measurement` numbers the PSMs. The file's metadata name the score and its direction."""
     _write_slices(path, _ion_slices(ions), {_SCORE: json.dumps(asdict(ions.score))})
 
 
-def _ion_slices(table: IonTable) -> Iterator[pl.DataFrame]:
+def _ion_slices(table: IonParts) -> Iterator[pl.DataFrame]:
     reasons, first = pl.Series([None, *MISSING_REASONS]), 0
 
     def cells(rows: slice) -> list[pl.Series]:

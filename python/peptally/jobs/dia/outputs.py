@@ -53,7 +53,7 @@ def swath_outputs(
     _report_runs(dict.fromkeys(design.rows["run"], 0) | counts)
     accepted = replace(ions, peaks=peaks)
     with journal.timed("quantification"):
-        features = features_of(accepted, inference, proteins, design, None)
+        features = features_of(accepted, inference, proteins, design)
     if settings.roll_up.method in ("auto", "robust_fit"):
         # Fragment areas scatter by counting noise, so strong ones deserve even more trust.
         features = replace(features, weight=np.sqrt(np.nan_to_num(features.abundance)))

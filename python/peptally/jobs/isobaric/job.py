@@ -1,6 +1,6 @@
 """TMT and iTRAQ runs, from spectra and PSMs to protein abundances."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,6 +16,8 @@ from peptally.experiments.isobaric.detection import KitEvidence, tag_mass_of
 from peptally.experiments.isobaric.impurities import correction_matrix
 from peptally.io.reagents.channel_table import read_channel_table
 from peptally.io.results.ions import write_ions
+from peptally.io.results.spill import Spill
+from peptally.io.results.spilled_ions import SpilledIons, SpilledRun
 from peptally.io.results.stage_store import StoredResult
 from peptally.jobs.check.fit import fit_kit, fit_psms
 from peptally.jobs.check.outline import Outline
@@ -34,7 +36,7 @@ from peptally.jobs.settings import IsobaricSettings
 from peptally.jobs.stages.job import Job, spectra_job
 from peptally.model.design import Design
 from peptally.model.identifications import PROTEIN_SCHEMA, DecoyTag, Identifications, Score
-from peptally.model.ions import Ions, columns_of
+from peptally.model.ions import Ions, PsmIons, columns_of
 from peptally.quantify.samples.runs import (
     check_runs,
     default_design,
@@ -68,7 +70,7 @@ def run_isobaric(runs: Files, **options: Unpack[IsobaricOptions]) -> Results:
 class _Found(NamedTuple):
     """All that outlives the reading. The PSMs as read, and each run's own ions, do not."""
 
-    ions: Ions
+    ions: PsmIons
     proteins: pl.DataFrame
     tag: DecoyTag | None
     kit: Kit
@@ -82,9 +84,9 @@ def _measure(job: Job, settings: IsobaricSettings) -> _Found:
         kit, design, certificates = _prepare(job, settings)
     stored, psms, evidence = _read(job, kit, design, certificates, settings)
     with journal.timed("reading spectra"):
-        done = _quantify_runs(job, stored, psms, evidence, certificates, settings)
+        ions, done = _quantify_runs(job, stored, psms, evidence, certificates, settings)
     return _Found(
-        Ions.concatenate([run.ions for run in done.values()]),
+        ions,
         psms.proteins if psms else PROTEIN_SCHEMA.to_frame(),
         psms.decoy_tag if psms else None,
         next(iter(done.values())).layout.kit,
@@ -111,15 +113,15 @@ def _matrices(
     if len(set(certificates.values())) > 1:
         runs |= {f"correction_matrix_{Path(certificates[n].source).stem}": done[n] for n in done}
     return {
-        name: pl.DataFrame({"observed": run.ions.channels}).hstack(
-            columns_of(run.matrix, run.ions.channels)
+        name: pl.DataFrame({"observed": run.layout.kit.channels}).hstack(
+            columns_of(run.matrix, run.layout.kit.channels)
         )
         for name, run in runs.items()
     }
 
 
 def _default_design(names: Sequence[str], done: Sequence[RunResult]) -> Design:
-    design = default_design(names, done[0].ions.channels)
+    design = default_design(names, done[0].layout.kit.channels)
     empty = [(n, c) for n, run in zip(names, done, strict=True) for c in run.layout.empty_channels]
     cells = design.rows.select("run", "channel", "sample").iter_rows()
     return replace(design, blanks=[name for run, channel, name in cells if (run, channel) in empty])
@@ -229,16 +231,22 @@ def _quantify_runs(
     evidence: KitEvidence,
     certificates: Mapping[str, Certificate],
     settings: IsobaricSettings,
-) -> dict[str, RunResult]:
+) -> tuple[PsmIons, dict[str, RunResult]]:
     """Quantify each run, all with one kit: a partly used plex looks like a smaller one."""
-    by_run = psms.psms.partition_by("run", as_dict=True) if psms else {}
     score = psms.score if psms else Score("none", higher_is_better=True)
+    psms_of = _psms_by_run(psms.psms) if psms else lambda _: None
+    alone, spill, spilled = list[Ions](), Spill(), dict[str, SpilledRun]()
 
     def quantify(name: str, known: KitEvidence) -> RunResult:
         given = RunInput(
-            job.runs[name], stored[name], by_run.get((name,)), score, known, certificates.get(name)
+            job.runs[name], stored[name], psms_of(name), score, known, certificates.get(name)
         )
-        return quantify_run(given, settings)
+        ions, result = quantify_run(given, settings)
+        if len(stored) == 1:
+            alone.append(ions)
+        else:
+            spilled[name] = SpilledRun.of(ions, spill)
+        return result
 
     first = job.each(lambda name: quantify(name, evidence))
     kit = max((run.layout.kit for run in first.values()), key=lambda kit: len(kit.channels))
@@ -256,4 +264,13 @@ def _quantify_runs(
                 f"apart.\n{error}"
             ) from None
 
-    return {name: with_common_kit(name) for name in first}
+    done = {name: with_common_kit(name) for name in first}
+    return alone[0] if alone else SpilledIons([spilled[name] for name in done]), done
+
+
+def _psms_by_run(psms: pl.DataFrame) -> Callable[[str], pl.DataFrame | None]:
+    """Each run's are copied only when it is their turn."""
+    places = psms.lazy().select("run").with_row_index("row").group_by("run")
+    spans = places.agg(first=pl.min("row"), last=pl.max("row")).collect(engine="streaming")
+    within = {run: psms[first : last + 1] for run, first, last in spans.iter_rows()}
+    return lambda name: within[name].filter(run=name) if name in within else None

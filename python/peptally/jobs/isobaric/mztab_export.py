@@ -8,18 +8,18 @@ import polars as pl
 
 from peptally.arrays import Floats
 from peptally.chem.kits import Kit
-from peptally.io.exports.mztab_writer import Quantities, write_mztab
+from peptally.io.exports.mztab_writer import Quantities, slices, write_mztab
 from peptally.io.files import run_name
 from peptally.model.design import Design
 from peptally.model.identifications import PROTEIN_SCHEMA, Score
 from peptally.model.identified import PLACE_COLUMNS, IdentificationRun
 from peptally.model.inference import Inference
-from peptally.model.ions import Ions
+from peptally.model.ions import PsmIons, batches
 
 
 def export_mztab(
     path: Path,
-    ions: Ions,
+    ions: PsmIons,
     inference: Inference,
     design: Design,
     kit: Kit,
@@ -34,14 +34,39 @@ def export_mztab(
     in a column per sample of the design. So does `peptide_abundance`, with `peptide`.
     `proteins` gives the descriptions.
     """
-    run = identification_run(ions.measurements, ions.score, inference, run_files, proteins)
-    abundance = ions.abundance[inference.psms["row"].to_numpy()]
+    has_peps = inference.psms["pep"].count() > 0
+
+    def with_reporters(psms: pl.DataFrame) -> tuple[pl.DataFrame, Floats]:
+        own = ions.take(psms["row"].to_numpy())
+        accepted = own.measurements.with_columns(psms)
+        return _described_psms(accepted, ions.score, run_files, has_peps), own.abundance
+
+    best, abundance = with_reporters(inference.psms[_representatives(ions, inference)])
+    run = _run_of(best, ions.score, inference, run_files, proteins)
     peptides, values = pl.Series(dtype=pl.String), np.empty((0, len(design.samples)))
     if peptide_abundance is not None:
         peptides = peptide_abundance["peptide"]
         values = _by_position(peptide_abundance, design).to_numpy()
     found = quantities(run, design, kit, abundance, protein_abundance)
-    write_mztab(path, run, found, peptides, values)
+    # The cells of a cohort's PSMs would not fit into memory all at once.
+    parts = slices(inference.psms.height, len(kit.channels) + 40)
+    psms = (with_reporters(inference.psms[part]) for part in parts)
+    write_mztab(path, run, found, peptides, values, psms)
+
+
+def _representatives(ions: PsmIons, inference: Inference) -> pl.Series:
+    """Ascending places in `inference.psms`: the best of each ion, and the first of each run."""
+    rows = inference.psms["row"].to_numpy()
+    best, firsts = list[pl.DataFrame](), list[pl.Series]()
+    for batch in batches(len(rows)):
+        own = ions.select(["run", "spectrum", "peptide", "charge", "score"], rows[batch])
+        own = own.with_row_index("place", batch.start)
+        firsts.append(own.drop_nulls("spectrum").group_by("run").agg(pl.min("place"))["place"])
+        rivals = pl.concat([*best, own.drop("run", "spectrum")]).sort(
+            "score", descending=ions.score.higher_is_better, nulls_last=True, maintain_order=True
+        )
+        best = [rivals.unique(["peptide", "charge"], keep="first")]
+    return pl.concat([best[0]["place"], *firsts]).unique().sort()
 
 
 def identification_run(
@@ -52,8 +77,15 @@ def identification_run(
     proteins: pl.DataFrame | None,
 ) -> IdentificationRun:
     """The rows of `psms` and `proteins` that `inference` accepts, with its findings."""
-    positions = {run_name(path): position for position, path in enumerate(run_files)}
     accepted = psms[inference.psms["row"]].with_columns(inference.psms)
+    accepted = _described_psms(accepted, score, run_files, accepted["pep"].count() > 0)
+    return _run_of(accepted, score, inference, run_files, proteins)
+
+
+def _described_psms(
+    accepted: pl.DataFrame, score: Score, run_files: Sequence[Path], has_peps: bool
+) -> pl.DataFrame:
+    positions = {run_name(path): position for position, path in enumerate(run_files)}
     accepted = accepted.with_columns(
         *(pl.lit(None, pl.List(pl.String)).alias(name) for name in PLACE_COLUMNS),
         pl.col("score").alias(f"float:{score.name}_score"),
@@ -61,10 +93,20 @@ def identification_run(
         written="peptide",
         references="proteins",
     )
-    if accepted["pep"].count():
+    if has_peps:
         accepted = accepted.with_columns(
             pl.col("pep").alias("float:Posterior Error Probability_score")
         )
+    return accepted
+
+
+def _run_of(
+    accepted: pl.DataFrame,
+    score: Score,
+    inference: Inference,
+    run_files: Sequence[Path],
+    proteins: pl.DataFrame | None,
+) -> IdentificationRun:
     described = (PROTEIN_SCHEMA.to_frame() if proteins is None else proteins).drop("decoy")
     listed = inference.proteins.join(described, "accession", "left", maintain_order="left")
     listed = listed.with_columns(

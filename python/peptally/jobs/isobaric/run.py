@@ -89,7 +89,6 @@ class RunInput:
 
 @dataclass(frozen=True)
 class RunResult:
-    ions: Ions
     layout: Layout
     matrix: Floats
     channels: pl.DataFrame  # see `Reporters.summary`
@@ -103,7 +102,7 @@ class RunResult:
         return {"file": str(self.path), **layout, **facts}
 
 
-def quantify_run(given: RunInput, settings: IsobaricSettings) -> RunResult:
+def quantify_run(given: RunInput, settings: IsobaricSettings) -> tuple[Ions, RunResult]:
     name, warned_before = run_name(given.path), len(journal.warnings())
     run = ReporterReading.scans_of(given.stored)
     tolerance = settings.extraction.reporter_mass_shift
@@ -133,7 +132,7 @@ def quantify_run(given: RunInput, settings: IsobaricSettings) -> RunResult:
     measurements = psms.with_columns(found.scans["purity"]).select(MEASUREMENT_SCHEMA.names())
     ions = Ions(measurements, kit.channels, found.abundance, found.reason, given.score)
     warnings = [*given.stored.said["warnings"], *journal.warnings()[warned_before:]]
-    return RunResult(ions, layout, matrix, found.summary, given.path, warnings)
+    return ions, RunResult(layout, matrix, found.summary, given.path, warnings)
 
 
 def _matched(

@@ -64,7 +64,7 @@ def multiplex_outputs(
             )
         counted = best.filter(informative(found, design, whole=summed) & ~strangers)
         journal.count("precursors quantified", counted.height)
-        features = features_of(sound, replace(inference, psms=counted), proteins, design, None)
+        features = features_of(sound, replace(inference, psms=counted), proteins, design)
     outputs = quantifier_outputs(features, design, settings)
     precursors = _precursors(found, best)
     shown = is_reported(precursors["protein_group"], outputs.tables["proteins"], settings)

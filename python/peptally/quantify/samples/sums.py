@@ -48,9 +48,7 @@ def sum_into_samples(
     return sums
 
 
-def with_repeats_merged(
-    sums: Floats, ions: IonTable, group: Ints, design: Design, isobaric: bool
-) -> Floats:
+def with_repeats_merged(sums: Floats, ions: IonTable, group: Ints, design: Design) -> Floats:
     """The result of `sum_into_samples`, with repeated injections averaged instead of summed."""
 
     @cache
@@ -61,13 +59,17 @@ def with_repeats_merged(
     def of_run(run: str) -> Floats:
         identified, part = ions.part(holders().get(run, 0))
         rows = (part.measurements["run"] == run).arg_true().to_numpy()
-        labels = design.used.filter(run=run)["channel"].fill_null("")
-        channels = [part.channels.index(label) for label in labels]
-        return sum_rows(part.abundance[rows][:, channels], group[identified[rows]], len(sums))
+        values = part.abundance[rows][:, channels_used(design, run, part.channels)]
+        return sum_rows(values, group[identified[rows]], len(sums))
 
-    for sample, values in merged_repeats(design, of_run, isobaric).items():
+    for sample, values in merged_repeats(design, of_run, isobaric=False).items():
         sums[:, sample] = values
     return sums
+
+
+def channels_used(design: Design, run: str, channels: tuple[str, ...]) -> list[int]:
+    """The positions of those that hold a sample in the run, in the order of the design."""
+    return [channels.index(label) for label in design.used.filter(run=run)["channel"].fill_null("")]
 
 
 def positions_in(values: pl.Series, among: pl.Series) -> Ints:
