@@ -15,7 +15,6 @@ from peptally import _core, journal
 from peptally.arrays import Ints
 from peptally.errors import EmptyResultError
 from peptally.experiments.dia.run import SwathRun
-from peptally.interrupts import Workers
 from peptally.io.files import atomic_output, outputs_together
 from peptally.io.libraries.formats import LibraryKind, read_library
 from peptally.io.prefetch import mapped_ahead
@@ -75,13 +74,12 @@ class _Search:
 def run_open_swath(request: Request) -> None:
     inputs = request.inputs
     kind: LibraryKind | None = "traml" if inputs.tr_type == "traML" else inputs.tr_type
-    with Workers(1) as beside:
-        loading = beside.submit(_load, request)
-        with journal.timed("libraries"):
-            library = read_library(inputs.tr, request.reading, kind)
-            references = read_references(request)
-        run = loading.result()
+    with journal.timed("libraries"):
+        library = read_library(inputs.tr, request.reading, kind)
+        references = read_references(request)
     with ExitStack() as stack:
+        with journal.timed("spectra"):
+            run = _load(request)
         request = fitted_to(request, library, run)
         windows = _windows(request, library, run)
         if request.outputs.out_qc:
@@ -104,17 +102,16 @@ def run_open_swath(request: Request) -> None:
 def _load(request: Request) -> SwathRun:
     inputs = request.inputs
     with_ms1 = request.extraction.enable_ms1 or request.calibration.ms1_im_calibration
-    with journal.timed("spectra"):
-        return load_run(
-            inputs.spectra,
-            inputs.split_file_input,
-            inputs.swath_windows_file,
-            request.windows,
-            request.force,
-            with_ms1 or request.outputs.out_qc is not None,
-            with_mobility=needs_mobility(request),
-            new_map=disk_maps(inputs.cache) if inputs.cache else _core.SpectrumMap,
-        )
+    return load_run(
+        inputs.spectra,
+        inputs.split_file_input,
+        inputs.swath_windows_file,
+        request.windows,
+        request.force,
+        with_ms1 or request.outputs.out_qc is not None,
+        with_mobility=needs_mobility(request),
+        new_map=disk_maps(request.inputs.cache) if request.inputs.cache else _core.SpectrumMap,
+    )
 
 
 def _isotopes_in_view(request: Request) -> int:
