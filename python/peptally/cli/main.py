@@ -1,7 +1,6 @@
 """The entry point: chooses the command, and turns a user's mistake into exit status 2."""
 
 import atexit
-import ctypes
 import gc
 import os
 import sys
@@ -11,9 +10,6 @@ from peptally.cli.signals import stopping_on_signals
 from peptally.errors import PeptallyError, is_core_fault
 from peptally.jobs.console import showing_messages
 from peptally.openms import TOOLS, run_tool
-
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # of malloc.h
-_COHORT_WORDS = 40  # of a command line
 
 
 def script() -> None:
@@ -26,18 +22,8 @@ def script() -> None:
     atexit.register(gc.freeze)
     # pydantic would search every installed package for plugins.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
-    _reuse_freed_memory()
     with stopping_on_signals():
         main()
-
-
-def _reuse_freed_memory() -> None:
-    """glibc hands NumPy's temporary arrays back at once, and each page of the next is a fault."""
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(_M_MMAP_THRESHOLD, 16 << 20)
-        # Each arena keeps so much, and the many files of a cohort leave it behind in all of them.
-        is_cohort = len(sys.argv) > _COHORT_WORDS and sys.argv[1] in ("isobaric", "multiplex")
-        mallopt(_M_TRIM_THRESHOLD, (4 if is_cohort else 32) << 20)
 
 
 def main(arguments: list[str] | None = None) -> None:
