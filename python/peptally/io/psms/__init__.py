@@ -2,22 +2,13 @@
 
 import re
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
 from peptally.errors import file_error
 from peptally.io.files import read_head
-from peptally.io.psms.comet import read_comet
 from peptally.io.psms.engine_table import delimiter_of, header_cells, tab_separated
-from peptally.io.psms.fragpipe import read_fragpipe
-from peptally.io.psms.idxml import read_idxml
-from peptally.io.psms.maxquant import read_maxquant
-from peptally.io.psms.msgf import read_msgf
-from peptally.io.psms.mzidentml import read_mzidentml
-from peptally.io.psms.mztab import read_mztab_psms
-from peptally.io.psms.pepxml import read_pepxml
-from peptally.io.psms.percolator import read_percolator_xml, read_pin, read_pout
-from peptally.io.psms.sage import read_sage_parquet, read_sage_tsv
 from peptally.io.text.decoding import as_utf8
 from peptally.io.text.table_header import folded
 from peptally.io.text.workbook import is_workbook
@@ -32,7 +23,12 @@ _HEADER_WITHIN = 10  # lines
 class _Format(NamedTuple):
     name: str
     recognises: Callable[[bytes], bool]  # given the first bytes of the file
-    read: Callable[[Path], Identifications]
+    reader: str  # a function of a module beside this one, which is imported only if it is needed
+
+    def read(self, path: Path) -> Identifications:
+        module, function = self.reader.split(".")
+        found: Identifications = getattr(import_module(f"{__name__}.{module}"), function)(path)
+        return found
 
 
 def _xml_root(head: bytes) -> str | None:
@@ -50,38 +46,46 @@ def _has_columns(*choices: set[str]) -> Callable[[bytes], bool]:
 
 
 _FORMATS = (
-    _Format("idXML", lambda head: _xml_root(head) == "IdXML", read_idxml),
-    _Format("pepXML", lambda head: _xml_root(head) == "msms_pipeline_analysis", read_pepxml),
-    _Format("mzIdentML", lambda head: _xml_root(head) == "MzIdentML", read_mzidentml),
-    _Format("mzTab", lambda head: bool(_MZTAB_VERSION.search(head)), read_mztab_psms),
+    _Format("idXML", lambda head: _xml_root(head) == "IdXML", "idxml.read_idxml"),
+    _Format(
+        "pepXML", lambda head: _xml_root(head) == "msms_pipeline_analysis", "pepxml.read_pepxml"
+    ),
+    _Format("mzIdentML", lambda head: _xml_root(head) == "MzIdentML", "mzidentml.read_mzidentml"),
+    _Format("mzTab", lambda head: bool(_MZTAB_VERSION.search(head)), "mztab.read_mztab_psms"),
     _Format(
         "Sage tsv",
         _has_columns(
             {"scannr", "sage_discriminant_score", "psm_id"},
             {"scannr", "sage_discriminant_score", "num_proteins"},
         ),
-        read_sage_tsv,
+        "sage.read_sage_tsv",
     ),
-    _Format("Sage parquet", lambda head: head.startswith(b"PAR1"), read_sage_parquet),
+    _Format("Sage parquet", lambda head: head.startswith(b"PAR1"), "sage.read_sage_parquet"),
     _Format(
-        "FragPipe psm.tsv", _has_columns({"spectrum", "assigned modifications"}), read_fragpipe
+        "FragPipe psm.tsv",
+        _has_columns({"spectrum", "assigned modifications"}),
+        "fragpipe.read_fragpipe",
     ),
     _Format(
         "MaxQuant msms.txt or evidence.txt",
         _has_columns({"raw file", "modified sequence"}),
-        read_maxquant,
+        "maxquant.read_maxquant",
     ),
-    _Format("MS-GF+ tsv", _has_columns({"specid", "specevalue", "precursor"}), read_msgf),
-    _Format("Comet txt", _has_columns({"scan", "plain_peptide"}), read_comet),
+    _Format("MS-GF+ tsv", _has_columns({"specid", "specevalue", "precursor"}), "msgf.read_msgf"),
+    _Format("Comet txt", _has_columns({"scan", "plain_peptide"}), "comet.read_comet"),
     _Format(
         "Percolator output",
         _has_columns({"psmid", "posterior_error_prob"}, {"mokapot pep", "peptide"}),
-        read_pout,
+        "percolator.read_pout",
     ),
     _Format(
-        "Percolator XML", lambda head: _xml_root(head) == "percolator_output", read_percolator_xml
+        "Percolator XML",
+        lambda head: _xml_root(head) == "percolator_output",
+        "percolator.read_percolator_xml",
     ),
-    _Format("Percolator input", _has_columns({"label", "scannr", "peptide"}), read_pin),
+    _Format(
+        "Percolator input", _has_columns({"label", "scannr", "peptide"}), "percolator.read_pin"
+    ),
 )
 
 
