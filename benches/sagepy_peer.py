@@ -19,7 +19,7 @@ from sagepy.core import (
 )
 
 THREADS = 2
-FIXED = {"C": "[UNIMOD:4]", "K": "[UNIMOD:737]", "^": "[UNIMOD:737]"}
+FIXED = {"C": "[UNIMOD:4]", "K": "229.162932", "^": "229.162932"}
 VARIABLE = {"M": ["[UNIMOD:35]"]}
 
 
@@ -51,8 +51,6 @@ def main(peaks: str, fasta: str, out: str) -> None:
         min_isotope_err=0,
         max_isotope_err=2,
         annotate_matches=False,
-        static_mods=FIXED,
-        variable_mods=VARIABLE,
     )
     spectra = SpectrumProcessor(150).process_collection(raw, THREADS)
     hits = filter(None, scorer.score_collection(database, spectra, THREADS))
