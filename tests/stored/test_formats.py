@@ -1,7 +1,7 @@
-"""Results folders of format 1, which every later release must open. Never write them anew.
+"""Results folders of each format, which every later release must open. Never write them anew.
 
-They are of generated studies. Only `report.html` was taken out, for its size, and the path of the
-run in `results.mzTab` was shortened.
+Those beside this file are of format 1. All are of generated studies. Only `report.html` and
+`stages/` were taken out, for their size, and the path of the run in `results.mzTab` was shortened.
 """
 
 import json
@@ -15,7 +15,10 @@ from polars.testing import assert_frame_equal
 from peptally.cli.main import main
 
 
-@pytest.fixture(params=["isobaric", "swath", "multiplex"])
+KINDS = ("isobaric", "swath", "multiplex")
+
+
+@pytest.fixture(params=[*KINDS, *(f"format-2/{kind}" for kind in (*KINDS, "table"))])
 def folder(request, tmp_path):
     return shutil.copytree(Path(__file__).parent / request.param, tmp_path / "stored")
 
@@ -57,8 +60,16 @@ def test_the_report_has_the_stored_numbers(folder):
 @pytest.mark.parametrize("command", ["quantify", "report"])
 def test_a_later_format_is_refused(folder, command, tmp_path, capsys):
     record = json.loads((folder / "run.json").read_text("utf-8"))
-    assert record["format_version"] == 1
+    assert record["format_version"] in (1, 2)
     (folder / "run.json").write_text(json.dumps(record | {"format_version": 99}))
     out = ["--out", tmp_path / "again"] if command == "quantify" else []
     assert peptally(command, folder, *out) == 2
     assert "its format is version 99" in capsys.readouterr().err
+
+
+def test_a_search_gets_its_report(tmp_path):
+    folder = shutil.copytree(Path(__file__).parent / "format-2/search", tmp_path / "stored")
+    assert peptally("report", folder) == 0
+    page = (folder / "report.html").read_text("utf-8")
+    assert f"<dd>{table(folder / 'psms.tsv').height}</dd><dt>PSMs</dt>" in page
+    assert "TMT6plex (K, N-term)" in page
