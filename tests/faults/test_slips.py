@@ -152,7 +152,7 @@ def test_wildcards_are_expanded(study, isobaric, capsys):
 def test_a_rerun_loses_nothing(study, isobaric, tmp_path):
     isobaric(design=study.design, out=tmp_path)
     first = contents(tmp_path)
-    with pytest.raises(OutputError, match="without --ids"):
+    with pytest.raises(OutputError, match="without --fasta or --ids"):
         isobaric(ids=None, out=tmp_path)
     with pytest.raises(OutputError, match="cannot give back"):
         peptally.run_quantify(tmp_path / "msstats_tmt.csv", out=tmp_path)

@@ -15,11 +15,11 @@ def test_a_demo_spares_the_users_inputs(tmp_path):
     (tmp_path / "input").mkdir()
     (design := tmp_path / "input" / "design.tsv").write_text("mine")
     with pytest.raises(OutputError, match=r"design\.tsv, which this demo did not write"):
-        _generated(tmp_path, study("tmt6plex"))
+        _generated("TMT", tmp_path, study("tmt6plex"))
     assert [(path, path.read_text()) for path in design.parent.iterdir()] == [(design, "mine")]
 
 
 def test_a_demo_replaces_the_inputs_of_a_demo(tmp_path):
     study("tmt6plex")(tmp_path / "input")  # as by a release that did not list its files
-    _generated(tmp_path, study("tmt6plex"))
-    assert "127N" in _generated(tmp_path, study("tmt10plex")).design.read_text()
+    _generated("TMT", tmp_path, study("tmt6plex"))
+    assert "127N" in _generated("TMT", tmp_path, study("tmt10plex")).design.read_text()

@@ -64,6 +64,7 @@ VALUES = {
     "search.fixed": "Methylthio (C)",
     "search.variable": "Deamidated (N)",
     "search.min_length": 9,
+    "search.max_length": 12,
     "search.precursor_tolerance": "2 ppm",
     "search.fragment_tolerance": "0.3 Da",
     "search.min_identified_share": 1,
@@ -91,6 +92,7 @@ NEEDS = {
 NEED_OTHER_DATA = (
     *("peptides.use", "peptides.consider_protein_groups", "peptides.sum_ions"),
     *("plexes.bridge", "interference.correct", "search.use_mobility", "search.mobility_tolerance"),
+    "search.missed_cleavages",
     *("library.retention_time_interpretation", "library.force_invalid_mods"),
     *("comparisons.prior", "comparisons.background_weight", "comparisons.pair_replicates"),
     *("comparisons.test_one_sided", "matching.min_matched_share", "matching.rt_tolerance", "fdr"),
@@ -274,5 +276,6 @@ def test_a_list_of_all_defaults_is_accepted(command, preset, tmp_path):
     defaults = {name: field.default for name, field in fields if field.default is not None}
     lines = (f"{name} = {json.dumps(value)}\n" for name, value in defaults.items())
     (tmp_path / "all.toml").write_text("".join(lines))
+    chosen = {} if command == "search" else {"preset": preset}
     for way in ({"config": tmp_path / "all.toml"}, {"set": defaults}):
-        assert not isinstance(start(command, preset=preset, **way), SettingsError)
+        assert not isinstance(start(command, **chosen, **way), SettingsError)

@@ -111,7 +111,8 @@ def test_the_volcano_and_the_table_show_the_comparison(demo, opened):
     page.click("#proteins th:has-text('log2 ratio')")
     ratios = [float(text.replace("−", "-")) for text in column(page, "log2 ratio")]
     assert ratios == pytest.approx(called["log2_ratio"][:15].to_list(), abs=0.006)
-    lowest = page.locator("#proteins tbody tr:first-child td:nth-child(3)")
+    place = page.locator("#proteins th:has-text('log2 ratio')").evaluate("cell => cell.cellIndex")
+    lowest = page.locator("#proteins tbody tr:first-child td").nth(place)
     assert called["fold_change_level"][0] == -2
     assert lowest.evaluate("cell => cell.style.background") == "rgb(146, 197, 222)"
 
