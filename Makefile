@@ -78,6 +78,7 @@ bench: build .venv/directlfq/ready .venv/sagepy/ready .venv/pyprophet/ready
 	$(BIN)/python benches/large_run.py
 	$(BIN)/python benches/cohort_memory.py
 	$(BIN)/python benches/cohort.py
+	$(BIN)/python benches/cohort_tmt.py
 	$(BIN)/python benches/multiplex.py
 	$(BIN)/python benches/quantifier.py
 	$(BIN)/python benches/report.py
