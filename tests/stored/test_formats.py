@@ -14,7 +14,6 @@ from polars.testing import assert_frame_equal
 
 from peptally.cli.main import main
 
-
 KINDS = ("isobaric", "swath", "multiplex")
 
 
