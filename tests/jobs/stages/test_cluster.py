@@ -66,6 +66,15 @@ def test_workers_give_the_same_tables(dask, cohort_of, kind, tmp_path):
     assert not any(computed(tmp_path))
 
 
+def test_workers_search_too(dask, cohort_of, tmp_path):
+    cohort = cohort_of("isobaric")
+    searching = {"ids": None, "fasta": cohort.runs[0].with_name("proteins.fasta")}
+    with distributed.get_task_stream(dask.client) as done:
+        cohort.run(tmp_path / "there", **searching, scheduler=dask.address)
+    assert len(done.data) == 2 * len(cohort.runs)
+    assert tables(tmp_path / "there") == tables(cohort.run(tmp_path / "here", **searching).folder)
+
+
 def test_a_broken_run_is_named_from_a_worker_too(dask, cohort_of, tmp_path):
     cohort, out = cohort_of("isobaric").copied(tmp_path / "runs"), tmp_path / "out"
     cut_off(cohort.runs[2])

@@ -27,7 +27,7 @@ from peptally.jobs.results import Results
 from peptally.jobs.search.stages import DatabaseSearch
 from peptally.jobs.stages.job import Job, before_stage
 from peptally.jobs.stages.local import attempt
-from peptally.jobs.stages.stage import Task
+from peptally.jobs.stages.stage import Stage, Task
 from peptally.jobs.stages.task_files import TASK, read_task, write_tasks
 from peptally.jobs.threads import using_threads
 
@@ -112,23 +112,20 @@ def align(folder: Path) -> None:
     """Score and align the searched DIA runs, and lay out the tasks of the second look."""
     stored = StoredJob.read(folder)
     stored.require_swath(folder)
-
-    def lay_out(job: Job, tasks: list[Task]) -> None:
-        if isinstance(tasks[0].stage, SecondLook):
-            stored.lay_out("requantify", tasks, job)
-
-    with _breaking_off(lay_out):
-        stored.run(folder)
+    _run_up_to(SecondLook, "requantify", stored, folder)
 
 
 def detect(folder: Path) -> None:
     """Make the first pass over the runs that were read, and lay out the tasks of their search."""
     stored = StoredJob.read(folder)
     stored.require_search(folder)
+    _run_up_to(DatabaseSearch, "search", stored, folder)
 
+
+def _run_up_to(stage: type[Stage], step: str, stored: StoredJob, folder: Path) -> None:
     def lay_out(job: Job, tasks: list[Task]) -> None:
-        if isinstance(tasks[0].stage, DatabaseSearch):
-            stored.lay_out("search", tasks, job)
+        if isinstance(tasks[0].stage, stage):
+            stored.lay_out(step, tasks, job)
 
     with _breaking_off(lay_out):
         stored.run(folder)
