@@ -56,7 +56,9 @@ def search_run(
     settings = json.dumps({**asdict(tolerances), "candidates": candidates})
     blocks = _blocks(segments.assign(library.assays))
     # Two windows at a time, so that loading and tables hide behind the core's work.
-    of_blocks, of_windows = (2, 1) if len(blocks) > 1 else (1, 2)
+    # But a run that is on disk for want of memory has room for only one.
+    is_tight = not isinstance(run.maps[0], _core.SpectrumMap)
+    of_blocks, of_windows = (1, 1) if is_tight else (2, 1) if len(blocks) > 1 else (1, 2)
 
     def search(block: _ByWindow) -> pl.DataFrame:
         # In order of time, each batch of assays touches only a stretch of the run.
