@@ -9,6 +9,7 @@ from peptally.interrupts import side_by_side
 from peptally.scoring.error_rates import q_values
 
 FOLDS = 5
+_VALUES_AT_ONCE = 1 << 24  # each fold in training has its own copy of the evidence
 _ROUNDS = 4
 _TRAINING_FDR = 0.02
 _FEWEST_TRAINING_TARGETS = 100
@@ -47,7 +48,8 @@ def train_models(
         return _train(own, start[rows], group[rows], decoy[rows])
 
     weights, offsets = np.empty((evidence.shape[1], FOLDS)), np.empty(FOLDS)
-    for held_out, model in enumerate(side_by_side(train, range(FOLDS), FOLDS)):
+    at_once = max(_VALUES_AT_ONCE // max(evidence.size, 1), 1)
+    for held_out, model in enumerate(side_by_side(train, range(FOLDS), at_once)):
         if model is None:
             return None
         weights[:, held_out], offsets[held_out] = model
