@@ -9,7 +9,7 @@ from string import ascii_lowercase, ascii_uppercase
 import numpy as np
 import polars as pl
 
-from peptally.arrays import Floats
+from peptally.arrays import Floats, Ints
 from peptally.chem.labels import N_TERMINUS, Label
 from peptally.chem.masses import RESIDUE_MASSES
 from peptally.chem.modification_rules import ModificationRule, parse_modification
@@ -129,10 +129,9 @@ class Chemistry:
             ("<" + hits["sequence"].str.pad_end(_C_TERMINUS - 1, " ") + ">").str.join("").item()
         )
         tokens = np.frombuffer(padded.encode(), np.uint8).reshape(-1, _C_TERMINUS + 1).copy()
-        for shift in (0, 10, 20):
-            code = hits["modifications"].to_numpy().astype(np.int64) >> shift & 1023
-            rows = np.flatnonzero(code)
-            tokens[rows, code[rows] >> 4] = ord("a") + (code[rows] & 15) - 1
+        positions, sites = variable_sites(hits)
+        rows = np.nonzero(sites)[0]
+        tokens[rows, positions[sites > 0]] = ord("a") + sites[sites > 0] - 1
         text = pl.Series(tokens.view(f"S{_C_TERMINUS + 1}").ravel()).cast(pl.String)
         named = (
             pl.when(channel=channel).then(pl.lit(text).str.replace_many(self._spelling(channel)))
@@ -157,6 +156,12 @@ class Chemistry:
                 site.terminus or site.residue, self._with_variable(channel, at)
             )
         return spelling | {" ": ""}
+
+
+def variable_sites(hits: pl.DataFrame) -> tuple[Ints, Ints]:
+    """The core's `modifications`, hits by slots: positions, and sites from 1 (0 is none)."""
+    codes = hits["modifications"].to_numpy().astype(np.int64)[:, None] >> np.array([0, 10, 20])
+    return codes >> 4 & 63, codes & 15
 
 
 def is_tag(rule: ModificationRule) -> bool:

@@ -18,6 +18,7 @@ from peptally.experiments.search.chemistry import (
     entries_of,
     is_tag,
     rules_of,
+    variable_sites,
 )
 from peptally.experiments.search.database import Proteins
 from peptally.experiments.search.rescoring import confident_targets
@@ -231,8 +232,7 @@ def _tagged_share(probe: Probe, searcher: Searcher, chemistry: Chemistry) -> flo
         return None
     hits = probe.confident(searcher, replace(chemistry, variable=(UNTAGGED,)))
     sites = hits.height + int(hits["sequence"].str.count_matches("K").sum())
-    codes = hits["modifications"].to_numpy()
-    kinds = np.array([codes >> shift & 15 for shift in (0, 10, 20)])
+    _, kinds = variable_sites(hits)
     free = int(np.count_nonzero((kinds > 0) & (kinds <= len(AMINES))))
     return 1 - free / sites if hits.height >= _ENOUGH else None
 

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from peptally.arrays import Floats, Ints, Mask
+from peptally.experiments.search.chemistry import variable_sites
 from peptally.scoring.error_rates import q_values
 from peptally.scoring.rescoring import FOLDS, best_of_groups, location, train_models
 
@@ -153,12 +154,12 @@ def _composition(hits: pl.DataFrame) -> Floats:
     sequence, length = pl.col("sequence").str, pl.col("length")
     letters = "ACDEFGHIKLMNPQRSTVWY"
     damping = 1.6 - 0.25 * length.log()
-    sites = [(pl.col("modifications") // 1024**n) % 16 for n in range(3)]
-    used = sorted(set(hits.select(sites[0].unique()).to_series()) - {0})
+    _, sites = variable_sites(hits)
+    used = np.setdiff1d(sites[:, 0], 0)
     columns = [
         *(sequence.count_matches(letter, literal=True) * damping for letter in letters),
         *(sequence.starts_with(letter) for letter in letters),
-        *(pl.sum_horizontal(one == site for one in sites) for site in used),
+        *(pl.lit(pl.Series((sites == site).sum(axis=1))) for site in used),
         *(length.log(), pl.col("charge") > 2, pl.lit(3)),
     ]
     return hits.select(
