@@ -10,7 +10,6 @@ from peptally import journal
 from peptally.chem.kits import plain_label
 from peptally.chem.notation import to_proforma
 from peptally.errors import file_error
-from peptally.io.consensusxml import is_consensusxml as is_consensusxml
 from peptally.io.design.labels import WEIGHTS, WEIGHTS_BY_COUNT
 from peptally.io.quantities.dialect import Habits, Layout, Values
 from peptally.io.quantities.labels import light_form

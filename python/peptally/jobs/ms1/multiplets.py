@@ -22,10 +22,10 @@ from peptally.experiments.ms1.resolver import (
     same_mass,
 )
 from peptally.inference.settings import DecoySettings
+from peptally.io.consensusxml import is_consensusxml
 from peptally.io.files import read_head, run_name
 from peptally.io.psms.consensusxml_multiplets import MultipletFile, read_multiplet_file
 from peptally.io.psms.table import attach, identifications
-from peptally.io.quantities.consensus import is_consensusxml
 from peptally.jobs.psm_files import join_psms
 from peptally.model.identifications import Identifications, Score
 from peptally.model.ions import Ions, reason_code
